@@ -1,0 +1,137 @@
+// Package mapping reads the deployment mapping, which ties an EPAL policy to one database.
+package mapping
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/pgepal/pgepal/engine"
+)
+
+// Mapping is a validated deploymap.yaml with its defaults filled in and its paths made absolute.
+// Nothing changes it after Load.
+type Mapping struct {
+	File     string // as given to Load, for messages
+	Listen   string // host:port, or the path of a Unix socket
+	Upstream string // a libpq connection string
+	Policy   *engine.Policy
+	StateDir string
+
+	Observe            bool // mode: observe
+	AllowUnmapped      bool // unmapped: allow
+	AllowNotApplicable bool // not_applicable: allow
+
+	TLS     TLS
+	Audit   Audit
+	Limits  Limits
+	Catalog Catalog
+
+	Actions     map[Op]string
+	Logins      []*Login
+	Tables      map[Name]*Table
+	Functions   map[Name]*Function
+	Containers  map[string]map[string]*Source // by container id, then attribute id
+	Obligations map[string]*Obligation
+}
+
+// Op is a kind of SQL access: a key of `actions`.
+type Op string
+
+// The kinds of access.
+const (
+	Select  Op = "select"
+	Insert  Op = "insert"
+	Update  Op = "update"
+	Delete  Op = "delete"
+	CopyOut Op = "copy_out"
+)
+
+// Name is a table's or function's name as the catalog spells it.
+type Name struct{ Schema, Name string }
+
+// TLS is what clients are offered. Cert is empty when they are offered none.
+type TLS struct {
+	Cert, Key string
+	Require   bool
+}
+
+// Audit says what the journal records, and when it reaches the disk.
+type Audit struct {
+	RecordAll  bool // record: all
+	SyncAlways bool // sync: always
+}
+
+// Limits bound what one client can cost.
+type Limits struct {
+	StatementBytes     int           // statement_size
+	Clients            int           // clients
+	PreparedStatements int           // prepared_statements, for each connection
+	LoginTimeout       time.Duration // login_timeout
+	DrainTimeout       time.Duration // drain_timeout
+}
+
+// Catalog says how closely the schema is watched.
+type Catalog struct {
+	MaxAge time.Duration // max_age: a change made directly on the database holds within this time
+}
+
+// Login is an entry of `logins`.
+type Login struct {
+	Line            int
+	Role            string       // glob
+	ApplicationName string       // glob; empty matches all
+	Address         netip.Prefix // the zero value matches all
+
+	UserCategories []string // in the vocabulary's order
+	Purposes       []string // these and everything below them
+	DefaultPurpose []string
+
+	Mask         bool // on_deny: mask
+	Observe      bool // its own mode, or else the mapping's
+	DDL          bool
+	Pooled       bool
+	Unrestricted bool
+}
+
+// Table is an entry of `tables`. `T: none` is a table whose Others has no category.
+type Table struct {
+	Line        int
+	Rows        []string // categories of the fact that a row exists
+	Subject     string
+	SubjectKind string
+	Columns     map[string]*Column
+	Others      *Column                      // "*"; nil leaves other columns unmapped
+	Containers  map[string]map[string]string // SQL, by container id, then attribute id
+}
+
+// Column is an entry of a table's `columns`. `none` has no category.
+type Column struct {
+	Line       int
+	Categories []string
+	Mask       string
+	Accepts    []string
+}
+
+// Function is an entry of `functions`: what a body that cannot be analysed does.
+type Function struct {
+	Line       int
+	Categories map[Op][]string
+}
+
+// Source says where an attribute that belongs to no row comes from. One of From, Values and Query is set.
+type Source struct {
+	Line    int
+	From    string // login, address, application_name, now or session
+	Setting string // with From "session": the whole name in lower case, such as epal.supportcase.ticket
+	Values  []string
+	Query   string
+	TTL     time.Duration
+}
+
+// Obligation is an entry of `obligations`.
+type Obligation struct {
+	Line      int
+	Do        string // log, delete, anonymize, notify or record
+	AfterDays string
+	URL       string
+}
