@@ -1,0 +1,137 @@
+package engine
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/pgepal/pgepal/engine/internal/scope"
+	"github.com/pgepal/pgepal/engine/internal/source"
+	"github.com/pgepal/pgepal/engine/internal/xsd"
+	"github.com/pgepal/pgepal/internal/problem"
+)
+
+// vocabularyCompiler checks a vocabulary and resolves its ids.
+type vocabularyCompiler struct {
+	checker
+	untyped map[*Attribute]bool // their type is a mistake, which their uses must not report again
+}
+
+func compileVocabulary(written *source.Vocabulary, problems *problem.List) (v *Vocabulary, untyped map[*Attribute]bool) {
+	c := &vocabularyCompiler{checker{file: written.File, problems: problems}, map[*Attribute]bool{}}
+	c.information("vocabulary", written.Information)
+	v = &Vocabulary{
+		source:         written,
+		userCategories: c.hierarchy("user category", written.UserCategories),
+		dataCategories: c.hierarchy("data category", written.DataCategories),
+		purposes:       c.hierarchy("purpose", written.Purposes),
+		actions:        c.hierarchy("action", written.Actions),
+		containerByID:  map[string]*Container{},
+		obligationByID: map[string]*ObligationType{},
+	}
+	lines := map[string]int{}
+	for _, r := range written.Containers {
+		container := &Container{r.ID, c.attributes("attribute", r.Attributes)}
+		if c.define("container", r.Described, lines) {
+			v.containers, v.containerByID[r.ID] = append(v.containers, container), container
+		}
+	}
+	clear(lines)
+	for _, r := range written.Obligations {
+		obligation := &ObligationType{r.ID, c.attributes("parameter", r.Attributes)}
+		if c.define("obligation", r.Described, lines) {
+			v.obligations, v.obligationByID[r.ID] = append(v.obligations, obligation), obligation
+		}
+	}
+	return v, c.untyped
+}
+
+func (c *vocabularyCompiler) hierarchy(kind string, written []source.Term) *Hierarchy {
+	h := &Hierarchy{kind: kind, positions: make(map[string]int32, len(written))}
+	lines := make(map[string]int, len(written))
+	var terms []*source.Term
+	for i := range written {
+		if term := &written[i]; c.define(kind, term.Described, lines) {
+			h.positions[term.ID] = int32(len(terms))
+			h.ids, terms = append(h.ids, term.ID), append(terms, term)
+		}
+	}
+	parents := make([]int32, len(terms))
+	for i, term := range terms {
+		var known bool
+		if parents[i], known = h.positions[term.Parent]; !known {
+			parents[i] = scope.None
+			c.unknown(term.Line, "parent "+kind, term.Parent, slices.Values(h.ids))
+		}
+	}
+	h.forest, h.numbers = scope.NewForest(parents)
+	c.cycles(h, terms, parents)
+	return h
+}
+
+// cycles reports each cycle once. Going up from an element that the forest left out always ends in one.
+func (c *vocabularyCompiler) cycles(h *Hierarchy, terms []*source.Term, parents []int32) {
+	walk := make([]int, len(terms)) // which walk came by first, counting from 1
+	for start := range terms {
+		if h.numbers[start] != scope.None {
+			continue
+		}
+		at := int32(start)
+		for ; walk[at] == 0; at = parents[at] {
+			walk[at] = start + 1
+		}
+		if walk[at] != start+1 {
+			continue
+		}
+		path := []string{h.ids[at]}
+		for n := parents[at]; n != at; n = parents[n] {
+			path = append(path, h.ids[n])
+		}
+		c.report(terms[at].Line, "%s %q is its own ancestor, by the cycle %s", h.kind, h.ids[at], cycleText(path))
+	}
+}
+
+func cycleText(path []string) string {
+	const longest = 10
+	shown := slices.Clone(path[:min(len(path), longest)])
+	if len(path) > longest {
+		shown = append(shown, "…")
+	}
+	return strings.Join(append(shown, path[0]), " -> ")
+}
+
+func (c *vocabularyCompiler) attributes(kind string, written []source.Attribute) (attributes []*Attribute) {
+	lines := map[string]int{}
+	for _, w := range written {
+		t, known := c.typeNamed(w.Line, w.Type)
+		a := &Attribute{
+			ID:        w.ID,
+			Type:      t,
+			MinOccurs: c.occurs(w.Line, "minOccurs", w.MinOccurs),
+			MaxOccurs: Unbounded,
+			Auditable: c.optional(w.Line, "auditable", w.Auditable, Boolean) == xsd.Bool(true),
+		}
+		if w.MaxOccurs != "unbounded" {
+			a.MaxOccurs = c.occurs(w.Line, "maxOccurs", w.MaxOccurs)
+		}
+		if a.MinOccurs > a.MaxOccurs {
+			c.report(w.Line, "%s %q has a minOccurs of %d, which is above its maxOccurs of %d", kind, w.ID, a.MinOccurs, a.MaxOccurs)
+		}
+		c.untyped[a] = !known
+		if c.define(kind, w.Described, lines) {
+			attributes = append(attributes, a)
+		}
+	}
+	return attributes
+}
+
+func (c *vocabularyCompiler) occurs(line int, name, text string) int {
+	if text == "" {
+		return 1
+	}
+	v, err := xsd.ParseInteger(text)
+	if err != nil || v.Int < 0 {
+		c.report(line, `%s %q is not a count: write 0, 1, 2 and so on, or for maxOccurs "unbounded"`, name, text)
+		return 1
+	}
+	return int(min(v.Int, Unbounded))
+}

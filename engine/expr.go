@@ -1,0 +1,178 @@
+package engine
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// ExprKind tells the forms of an [Expr] apart.
+type ExprKind uint8
+
+// The forms of an [Expr].
+const (
+	ExprCall      ExprKind = iota // Function applied to Args
+	ExprValue                     // a constant: the one of Values
+	ExprBag                       // a constant bag: Values
+	ExprAttribute                 // the bag of an Attribute; an error if a value or the size does not fit its definition
+	ExprError                     // an error whenever it is evaluated: Err
+)
+
+// Expr is a typed condition, or a part of one. It cannot be changed.
+//
+// The functions "and" and "or" evaluate their arguments from the left, and stop at an error or once the answer is known.
+// Any other function is an error if one of its arguments is.
+//
+// A condition that is referred to twice is the same *Expr twice.
+// A walk that does not remember where it has been can therefore take exponential time.
+type Expr struct {
+	kind      ExprKind
+	sort      sort
+	function  *function
+	args      []*Expr
+	constant  operand
+	container *Container
+	attribute *Attribute
+	err       error
+
+	condition             string // its id, if this is the whole of a condition
+	height                int
+	neverTrue, neverFalse bool // known only of what partial evaluation returns
+}
+
+func constant(s sort, value operand) *Expr {
+	if s.bag {
+		return &Expr{kind: ExprBag, sort: s, constant: value}
+	}
+	return &Expr{kind: ExprValue, sort: s, constant: value, neverTrue: !value.isTrue(), neverFalse: value.isTrue()}
+}
+
+// Kind returns the expression's form.
+func (e *Expr) Kind() ExprKind { return e.kind }
+
+// Type returns the type of the expression's value, or of the values in its bag.
+func (e *Expr) Type() Type { return e.sort.typ }
+
+// Function returns the name of an ExprCall's function, such as "integer-greater-than".
+func (e *Expr) Function() string {
+	if e.kind != ExprCall {
+		return ""
+	}
+	return e.function.name
+}
+
+// Args returns the arguments of an ExprCall.
+func (e *Expr) Args() []*Expr { return slices.Clone(e.args) }
+
+// Values returns the values of an ExprValue or an ExprBag, as XML Schema writes them. They may come from a container.
+func (e *Expr) Values() []string {
+	format := types[e.sort.typ].format
+	if e.kind == ExprValue {
+		return []string{format(e.constant.Value)}
+	}
+	var texts []string
+	for _, v := range e.constant.bag {
+		texts = append(texts, format(v))
+	}
+	return texts
+}
+
+// Attribute returns what an ExprAttribute refers to.
+func (e *Expr) Attribute() (*Container, *Attribute) { return e.container, e.attribute }
+
+// Err returns the cause of an ExprError.
+func (e *Expr) Err() error { return e.err }
+
+// longestText cuts String short, since shared conditions are written out wherever they occur.
+const longestText = 4096
+
+// String writes the expression for people, as in `Customer.Age > 13 and true in Customer.MarketingOptIn`.
+// It shows the values that have been folded in from containers.
+func (e *Expr) String() string {
+	var b strings.Builder
+	e.write(&b, loosest)
+	if b.Len() > longestText {
+		return strings.ToValidUTF8(b.String()[:longestText], "") + "…"
+	}
+	return b.String()
+}
+
+// How tightly each operator binds.
+const (
+	loosest = iota
+	disjunction
+	conjunction
+	comparison
+	sum
+	product
+	tightest
+)
+
+func (f *function) binding() int {
+	switch f.infix {
+	case "or":
+		return disjunction
+	case "and":
+		return conjunction
+	case "+", "-":
+		return sum
+	case "*", "/":
+		return product
+	}
+	return comparison
+}
+
+func (e *Expr) write(b *strings.Builder, outer int) {
+	if b.Len() > longestText {
+		return
+	}
+	switch e.kind {
+	case ExprValue, ExprBag:
+		texts := e.Values()
+		if e.sort.typ == String {
+			for i, text := range texts {
+				texts[i] = strconv.Quote(text)
+			}
+		}
+		if e.kind == ExprBag {
+			b.WriteString("[" + strings.Join(texts, ", ") + "]")
+		} else {
+			b.WriteString(texts[0])
+		}
+	case ExprAttribute:
+		b.WriteString(e.container.ID + "." + e.attribute.ID)
+	case ExprError:
+		b.WriteString("error")
+	case ExprCall:
+		e.writeCall(b, outer)
+	}
+}
+
+func (e *Expr) writeCall(b *strings.Builder, outer int) {
+	f := e.function
+	opening, between, closing, inner := f.name+"(", ", ", ")", loosest
+	switch {
+	case strings.HasSuffix(f.name, "-bag-to-value"):
+		opening, closing = "", ""
+	case strings.HasSuffix(f.name, "-bag-size"):
+		opening = "size("
+	case f == not:
+		opening, closing, inner = "not ", "", tightest
+		if outer >= comparison {
+			opening, closing = "(not ", ")"
+		}
+	case f.infix != "" && len(e.args) > 1:
+		opening, between, inner = "(", " "+f.infix+" ", f.binding()
+		if inner > outer || inner == outer && inner < comparison {
+			opening, closing = "", ""
+		}
+	}
+	b.WriteString(opening)
+	for i, arg := range e.args {
+		if i > 0 {
+			b.WriteString(between)
+		}
+		arg.write(b, inner)
+	}
+	b.WriteString(closing)
+}

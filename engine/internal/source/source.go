@@ -1,0 +1,147 @@
+// Package source holds a policy and a vocabulary as their author wrote them: nothing resolved, nothing dropped.
+// A front end fills it in, and the engine checks and compiles it, so every form of a policy gets the same checks.
+package source
+
+// Described is the specification's describedObjectType.
+type Described struct {
+	ID          string
+	Line        int
+	Short, Long []Description
+	Properties  []Property
+}
+
+// Description is a text for people.
+type Description struct {
+	Language, Text string
+	Line           int
+}
+
+// Property is information for other programs, which the engine only carries.
+type Property struct {
+	ID     string
+	Values []Value
+}
+
+// Value is the text of a value whose type is declared elsewhere.
+type Value struct {
+	Text string
+	Line int
+}
+
+// Information is the specification's infoType.
+type Information struct {
+	Described
+	Issuer   *Issuer
+	Location string
+	Version  Version
+}
+
+// Issuer is the specification's contactInfoType.
+type Issuer struct {
+	Name, Organization, Email, Address, Country string
+}
+
+// Version is a version-info. What the author left out is empty.
+type Version struct {
+	Line                                     int
+	Revision, Start, End, LastModified, Test string
+}
+
+// Vocabulary is an epal-vocabulary.
+type Vocabulary struct {
+	File                                              string
+	Information                                       Information
+	UserCategories, DataCategories, Purposes, Actions []Term
+	Containers, Obligations                           []Record
+}
+
+// Term is a user category, a data category, a purpose or an action. An action has no parent.
+type Term struct {
+	Described
+	Parent string
+}
+
+// Record is a container with its attributes, or an obligation with its parameters.
+type Record struct {
+	Described
+	Attributes []Attribute
+}
+
+// Attribute defines an attribute or a parameter. Type is a short name, such as "integer". What is empty has its default.
+type Attribute struct {
+	Described
+	Type, MinOccurs, MaxOccurs, Auditable string
+}
+
+// Policy is an epal-policy.
+type Policy struct {
+	File                           string
+	Line                           int
+	Information                    Information
+	Vocabulary                     Import
+	DefaultRuling, GlobalCondition string
+	Conditions                     []Condition
+	Rules                          []Rule
+}
+
+// Import says where the vocabulary is. ID is empty, and Revision nil, where any will do.
+type Import struct {
+	Described
+	Location string
+	Revision *string
+}
+
+// Condition is a named predicate.
+type Condition struct {
+	Described
+	Predicate *Expr
+}
+
+// Kind tells the forms of an Expr apart.
+type Kind uint8
+
+// The forms of an Expr, with the fields that each uses.
+const (
+	Faulty             Kind = iota // already reported by the front end
+	Predicate                      // Name, Args
+	Function                       // Name, Args
+	AttributeValue                 // Type, one of Values
+	AttributeBag                   // Type, Values
+	AttributeReference             // Container, Name
+	ConditionReference             // Name
+)
+
+// Expr is a part of a condition. Functions and types go by their short names.
+type Expr struct {
+	Kind                  Kind
+	Line                  int
+	Name, Container, Type string
+	Values                []Value
+	Args                  []*Expr
+}
+
+// Rule is a rule.
+type Rule struct {
+	Described
+	Ruling                                                        string
+	UserCategories, DataCategories, Purposes, Actions, Conditions []Ref
+	Obligations                                                   []Obligation
+}
+
+// Ref is the specification's referringObjectType. An empty ID has been reported by the front end.
+type Ref struct {
+	ID   string
+	Line int
+}
+
+// Obligation is an obligation as a rule mandates it.
+type Obligation struct {
+	Ref
+	Parameters []Parameter
+}
+
+// Parameter is the bag that a rule gives to a parameter of an obligation.
+type Parameter struct {
+	Ref
+	Values []Value
+}

@@ -1,0 +1,137 @@
+package engine
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/pgepal/pgepal/engine/internal/scope"
+	"github.com/pgepal/pgepal/engine/internal/source"
+)
+
+// Vocabulary holds the terms that a policy may use. Its lists are in the order in which they were written.
+type Vocabulary struct {
+	source                                            *source.Vocabulary
+	userCategories, dataCategories, purposes, actions *Hierarchy
+	containers                                        []*Container
+	containerByID                                     map[string]*Container
+	obligations                                       []*ObligationType
+	obligationByID                                    map[string]*ObligationType
+}
+
+// UserCategories returns the hierarchy of those who use data.
+func (v *Vocabulary) UserCategories() *Hierarchy { return v.userCategories }
+
+// DataCategories returns the hierarchy of the kinds of data.
+func (v *Vocabulary) DataCategories() *Hierarchy { return v.dataCategories }
+
+// Purposes returns the hierarchy of purposes.
+func (v *Vocabulary) Purposes() *Hierarchy { return v.purposes }
+
+// Actions returns the ids of the actions.
+func (v *Vocabulary) Actions() []string { return v.actions.IDs() }
+
+// Containers returns the definitions of the containers.
+func (v *Vocabulary) Containers() []*Container { return slices.Clone(v.containers) }
+
+// Container returns the definition of a container, or nil.
+func (v *Vocabulary) Container(id string) *Container { return v.containerByID[id] }
+
+// Obligations returns the definitions of the obligations.
+func (v *Vocabulary) Obligations() []*ObligationType { return slices.Clone(v.obligations) }
+
+// dimensions gives the order of the levels of a policy's index.
+func (v *Vocabulary) dimensions() [scope.Dimensions]*Hierarchy {
+	return [...]*Hierarchy{v.actions, v.userCategories, v.dataCategories, v.purposes}
+}
+
+// Hierarchy is the user categories, the data categories or the purposes: one or more trees.
+type Hierarchy struct {
+	kind      string // what messages call an element
+	ids       []string
+	positions map[string]int32 // in ids
+	numbers   []int32          // in forest, by position
+	forest    *scope.Forest
+}
+
+// IDs returns the ids in the vocabulary's order.
+func (h *Hierarchy) IDs() []string { return slices.Clone(h.ids) }
+
+// Has reports whether the hierarchy defines an id.
+func (h *Hierarchy) Has(id string) bool {
+	_, ok := h.positions[id]
+	return ok
+}
+
+// Within reports, in constant time, whether id is equal to or below ancestor. It is false if either is unknown.
+func (h *Hierarchy) Within(id, ancestor string) bool {
+	n, a := h.number(id), h.number(ancestor)
+	return n != scope.None && a != scope.None && h.forest.Within(n, a)
+}
+
+func (h *Hierarchy) number(id string) int32 {
+	if position, ok := h.positions[id]; ok {
+		return h.numbers[position]
+	}
+	return scope.None
+}
+
+// Container defines context data that conditions read.
+type Container struct {
+	ID         string
+	Attributes []*Attribute
+}
+
+// Attribute returns the definition of an attribute, or nil.
+func (c *Container) Attribute(id string) *Attribute { return findAttribute(c.Attributes, id) }
+
+// ObligationType defines an obligation that rules may mandate.
+type ObligationType struct {
+	ID         string
+	Parameters []*Attribute
+}
+
+// Unbounded is the MaxOccurs of an attribute that may have any number of values.
+const Unbounded = math.MaxInt
+
+// Attribute defines a bag of values: an attribute of a container, or a parameter of an obligation.
+type Attribute struct {
+	ID                   string
+	Type                 Type
+	MinOccurs, MaxOccurs int
+	Auditable            bool
+}
+
+func (a *Attribute) checkSize(size int) error {
+	switch {
+	case size < a.MinOccurs:
+		return fmt.Errorf("has %s, and needs at least %d", count(size, "value"), a.MinOccurs)
+	case size > a.MaxOccurs:
+		return fmt.Errorf("has %s, and takes at most %d", count(size, "value"), a.MaxOccurs)
+	}
+	return nil
+}
+
+func findAttribute(attributes []*Attribute, id string) *Attribute {
+	for _, a := range attributes {
+		if a.ID == id {
+			return a
+		}
+	}
+	return nil
+}
+
+func attributeIDs(attributes []*Attribute) []string {
+	ids := make([]string, len(attributes))
+	for i, a := range attributes {
+		ids[i] = a.ID
+	}
+	return ids
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
