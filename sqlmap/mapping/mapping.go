@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/problem"
 )
 
 // Mapping is a validated deploymap.yaml with its defaults filled in and its paths made absolute.
@@ -32,6 +33,8 @@ type Mapping struct {
 	Functions   map[Name]*Function
 	Containers  map[string]map[string]*Source // by container id, then attribute id
 	Obligations map[string]*Obligation
+
+	warnings problem.List
 }
 
 // Op is a kind of SQL access: a key of `actions`.
