@@ -96,7 +96,7 @@ func (s *Server) launchOnFreePort(ctx context.Context) error {
 	const lowest, count, attempts = 20000, 12000, 50
 	var err error
 	for range attempts {
-		s.Port = lowest + mathrand.IntN(count) //nolint:gosec // a port is no secret
+		s.Port = lowest + mathrand.IntN(count)
 		var probe net.Listener
 		probe, err = new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(loopback, strconv.Itoa(s.Port)))
 		if err != nil {

@@ -28,7 +28,7 @@ func (w *workspace) spawn(program string, args ...string) (*process, error) {
 	}
 	defer log.Close()
 
-	cmd := exec.Command(program, args...) //nolint:noctx // ended by end, or by the janitor
+	cmd := exec.Command(program, args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = "/", log, log
 	// The user's PGDATA and the like are meant for another server. On macOS the server needs LC_ALL to start.
 	cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "PG") }), "LC_ALL=C")

@@ -86,14 +86,14 @@ func (w *workspace) create(ctx context.Context, parent string) error {
 	if w.account == nil {
 		return nil
 	}
-	if err := errors.Join(w.handOver(w.path(dataDir)), w.handOver(w.path(socketDir)), os.Chmod(w.dir, 0o711)); err != nil { //nolint:gosec // the server must pass through
+	if err := errors.Join(w.handOver(w.path(dataDir)), w.handOver(w.path(socketDir)), os.Chmod(w.dir, 0o711)); err != nil {
 		return err
 	}
 	return w.run(ctx, "/bin/sh", "-c", `cd "$1"`, "sh", w.path(dataDir))
 }
 
 func (w *workspace) startJanitor() error {
-	cmd := exec.Command("/bin/sh", "-c", janitorScript, "pgepal-janitor", w.dir) //nolint:noctx // it must outlive every context
+	cmd := exec.Command("/bin/sh", "-c", janitorScript, "pgepal-janitor", w.dir)
 	cmd.Dir, cmd.Env = "/", []string{"PATH=/usr/bin:/bin:" + os.Getenv("PATH")}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // out of reach of signals to our process group
 	pipe, err := cmd.StdinPipe()

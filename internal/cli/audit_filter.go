@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/pgepal/pgepal/obligations"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+// auditFilter selects records. A field that is empty selects all.
+type auditFilter struct {
+	denied                                 bool
+	sinceText, untilText                   string
+	login, purpose, rule, table, reference string
+
+	since, until time.Time
+}
+
+// misreadings undoes what people do to a reference that they copy by hand, as Crockford's base 32 provides.
+var misreadings = strings.NewReplacer("O", "0", "I", "1", "L", "1", "-", "", ".", "", " ", "")
+
+// prepare checks the flags, and puts them in the form that records have.
+func (f *auditFilter) prepare(now time.Time) (err error) {
+	if f.since, err = parseMoment(f.sinceText, now); err != nil {
+		return fmt.Errorf("--since: %w", err)
+	}
+	if f.until, err = parseMoment(f.untilText, now); err != nil {
+		return fmt.Errorf("--until: %w", err)
+	}
+	if f.sinceText != "" && f.untilText != "" && !f.since.Before(f.until) {
+		return fmt.Errorf("--since %s is not before --until %s, so nothing could match", f.sinceText, f.untilText)
+	}
+	f.reference = misreadings.Replace(strings.ToUpper(f.reference))
+	if f.table != "" {
+		name, err := mapping.ParseName(f.table)
+		if err != nil {
+			return fmt.Errorf("--table: %w", err)
+		}
+		f.table = name.String()
+	}
+	return nil
+}
+
+func (f *auditFilter) passes(r *obligations.Record) bool {
+	return (!f.denied || r.Ruling != "allow") &&
+		(f.sinceText == "" || !r.Time.Before(f.since)) &&
+		(f.untilText == "" || r.Time.Before(f.until)) &&
+		(f.login == "" || r.Login == f.login) &&
+		(f.purpose == "" || slices.Contains(r.Purposes, f.purpose)) &&
+		(f.rule == "" || slices.Contains(r.Rules, f.rule)) &&
+		(f.table == "" || slices.ContainsFunc(r.Accesses, f.touches)) &&
+		(f.reference == "" || r.Reference == f.reference)
+}
+
+func (f *auditFilter) touches(a obligations.Access) bool {
+	return a.Table == f.table || strings.HasSuffix(a.Table, "."+f.table)
+}
+
+func parseMoment(text string, now time.Time) (time.Time, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return time.Time{}, nil
+	}
+	if days, ok := strings.CutSuffix(text, "d"); ok {
+		if n, err := strconv.ParseUint(days, 10, 16); err == nil {
+			return now.UTC().AddDate(0, 0, -int(n)), nil
+		}
+	}
+	if ago, err := time.ParseDuration(text); err == nil && ago >= 0 {
+		return now.Add(-ago), nil
+	}
+	for _, clock := range []string{"", "T15:04", "T15:04:05"} {
+		for _, zone := range []string{"", "Z07:00", "Z07"} {
+			if t, err := time.Parse(time.DateOnly+clock+zone, strings.Replace(text, " ", "T", 1)); err == nil {
+				return t, nil
+			}
+		}
+	}
+	return time.Time{}, fmt.Errorf("%q is not a time; write 2026-12-21, 2026-12-21T09:30:00Z, or a time ago such as 90m or 7d", text)
+}
