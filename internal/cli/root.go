@@ -71,6 +71,7 @@ Exit status: 0 fine, 1 a finding or a failure, 2 wrong usage.`,
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().StringP(configFlag, "c", defaultConfig, "the deployment mapping to read from `FILE`")
+	root.AddCommand(newServeCommand())
 	root.AddCommand(newAuditCommand())
 	return root
 }
