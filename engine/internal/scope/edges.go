@@ -8,6 +8,9 @@ const (
 	root   = -1
 )
 
+// golden is the multiplier of Fibonacci hashing.
+const golden = 0x9e3779b97f4a7c15
+
 // edge leads from a node of the trie, by a key, to the next node or to a leaf.
 type edge struct {
 	from, key int32
@@ -25,7 +28,6 @@ type edges struct {
 
 // slot returns the edge, or the vacant slot where it would be.
 func (t *edges) slot(from, key int32) *edge {
-	const golden = 0x9e3779b97f4a7c15
 	h := (uint64(uint32(from))<<32 | uint64(uint32(key))) * golden
 	for i := int((h ^ h>>32) * golden >> t.shift); ; i = (i + 1) & (len(t.slots) - 1) {
 		if e := &t.slots[i]; e.from == vacant || e.from == from && e.key == key {

@@ -38,6 +38,7 @@ type Index struct {
 	keys    [Dimensions][]key // of each element as a request
 	open    [Dimensions]bool  // whether any rule is filed under anywhere
 	edges   edges
+	recent  recent
 	later   [][]int32 // of a leaf, the rules after its first
 	rules   []Rule    // a rule keeps the elements of only those dimensions in which it is filed too broadly
 	inexact []bool    // whether it keeps any
@@ -53,6 +54,7 @@ type key struct {
 func NewIndex(forests [Dimensions]*Forest, rules []Rule) *Index {
 	x := &Index{forests: forests, rules: rules, inexact: make([]bool, len(rules)), later: make([][]int32, 1)}
 	x.edges.resize(16)
+	x.recent = newRecent(forests, len(rules))
 	for d, f := range forests {
 		x.keys[d] = slices.Repeat([]key{{named: None, above: None}}, len(f.parent))
 	}
@@ -173,6 +175,13 @@ func (x *Index) follow(leaf *edge, r int32) {
 // Next returns the first rule after the given one that has the request in its scope, or None.
 // Begin with None, and stop at a Final rule: what comes after one may have been left out.
 func (x *Index) Next(request Request, after int32) int32 {
+	if after == None {
+		return x.recent.first(x, request)
+	}
+	return x.search(request, after)
+}
+
+func (x *Index) search(request Request, after int32) int32 {
 	s := search{x, request, after, math.MaxInt32}
 	s.level(root, 0)
 	if s.best == math.MaxInt32 {
