@@ -5,6 +5,7 @@ import (
 	"iter"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/pgepal/pgepal/engine/internal/source"
 	"github.com/pgepal/pgepal/engine/internal/xsd"
@@ -96,7 +97,9 @@ func (c *checker) typeNamed(line int, name string) (Type, bool) {
 		}
 		names = append(names, types[t].name)
 	}
-	c.unknown(line, "type", name, slices.Values(names))
+	if name != "" {
+		c.report(line, "type %q is not one of %s", name, strings.Join(names, ", "))
+	}
 	return 0, false
 }
 

@@ -73,7 +73,7 @@ func (c *policyCompiler) ruling(line int, name, text string, permitted ...Ruling
 		names = append(names, r.String())
 	}
 	if text != "" {
-		c.report(line, "%s %q is not one of %s%s", name, text, strings.Join(names, ", "), problem.Suggest(text, names))
+		c.report(line, "%s %q is not one of %s", name, text, strings.Join(names, ", "))
 	}
 	return Deny
 }
