@@ -1,0 +1,8 @@
+package pgserver
+
+var (
+	FindPrograms = findPrograms
+	NewestFirst  = newestFirst
+	// StartUninstalled starts as on a machine without PostgreSQL.
+	StartUninstalled = start
+)
