@@ -83,6 +83,18 @@ func TestSharedConditionsAreWorkedOutOnce(t *testing.T) {
 	}
 }
 
+func TestALongChainOfConditionsWorks(t *testing.T) {
+	const links = 10_000
+	var xml strings.Builder
+	for i := range links {
+		xml.WriteString(condition(node(i), predicate("not", refs("condition-reference", node(i+1)))))
+	}
+	p := load(t, terms, xml.String()+condition(node(links), predicate("and"))+rule("r", "allow", everything, refs("condition", "n0")))
+	if whole, partly := p.Decide(theRequest, nil), p.DecidePartly(theRequest, nil); whole.Ruling != engine.Allow || partly.Otherwise != whole {
+		t.Errorf("got %v, and partly %v", whole, partly)
+	}
+}
+
 func residualText(r engine.Residual) (lines []string) {
 	for _, step := range r.Steps {
 		lines = append(lines, summary(engine.Decision{Ruling: step.Ruling, Rule: step.Rule})+" when "+step.When.String())

@@ -33,7 +33,7 @@ func TestAllMistakesInBothFilesAreReportedAtOnce(t *testing.T) {
 		condition("bag", predicate("integer-equal", attributeRef("C", "N"), value("integer", "1.5"))),
 		condition("typo", predicate("integer-equals", attributeRef("C", "n"))),
 		condition("quiet", predicate("integer-subset", attributeRef("C", "Bad"), bag("integer"))),
-		rule("r", "allow", everything, refs("purpose", "paymnt"), `<conditon refid="bag"/>`),
+		rule("r", "allow", everything, refs("purpose", "paymnt"), `<conditions refid="bag"/>`),
 		rule("r", "permit", everything, `<obligation refid="keep"><parameter refid="day"/></obligation>`),
 	)))
 	want := lines(
@@ -44,7 +44,7 @@ func TestAllMistakesInBothFilesAreReportedAtOnce(t *testing.T) {
 		`policy.xml:3: argument 1 of integer-equal must be an integer, and is a bag of integer; put it in integer-bag-to-value`,
 		`policy.xml:4: unknown C attribute "n"; did you mean "N"?`,
 		`policy.xml:4: unknown function "integer-equals"; did you mean "integer-equal"?`,
-		`policy.xml:6: <conditon> does not belong in <rule>; did you mean "condition"?`,
+		`policy.xml:6: <conditions> does not belong in <rule>; did you mean "condition"?`,
 		`policy.xml:6: unknown purpose "paymnt"; did you mean "payment"?`,
 		`policy.xml:7: rule "r" is defined twice; the first is on line 6`,
 		`policy.xml:7: ruling "permit" is not one of allow, deny`,
@@ -103,7 +103,7 @@ func TestEachMistakeInTheShopIsNamedWithItsLine(t *testing.T) {
 		{epalNS + `#integer-greater-than`, `integer-greater-than`, `policy.xml:10: refid "integer-greater-than" must be`},
 		{`</predicate>`, `</predicate>` + predicate("and"), `policy.xml:15: <condition> takes only one <predicate>`},
 		{`<condition id="minor">`, condition("c", predicate("regexp-string-match", value("string", "("), value("string", ""))) + `<condition id="minor">`, `policy.xml:17: "(" is not a supported regular expression`},
-		{`</predicate>`, `</predicat>`, `policy.xml:15: not well-formed XML`},
+		{`</predicate>`, `</function>`, `policy.xml:15: not well-formed XML`},
 		{`</epal-policy>`, `</epal-policy><rule/>`, `<rule> comes after the end of <epal-policy>`},
 		{`</predicate>`, strings.Repeat("<predicate>", 20_000), `nested more than 10000 deep`},
 		{`shoe`, "sh\xf6e", `policy.xml:4: this is not UTF-8`},

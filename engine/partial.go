@@ -49,10 +49,10 @@ func (p *Policy) DecidePartly(request Request, containers Containers) Residual {
 
 // add takes the next rule into account, and reports whether nothing after it can be reached.
 func (r *Residual) add(rule *Rule, ruling Ruling, when *Expr) (last bool) {
-	switch {
-	case when.kind == ExprError:
+	switch when.kind {
+	case ExprError:
 		r.Otherwise = failed(rule, when.err)
-	case when.kind == ExprValue:
+	case ExprValue:
 		if when.constant.isTrue() {
 			r.Otherwise = Decision{Ruling: ruling, Rule: rule}
 		}
@@ -62,7 +62,7 @@ func (r *Residual) add(rule *Rule, ruling Ruling, when *Expr) (last bool) {
 		}
 		r.Steps = append(r.Steps, Step{rule, ruling, when})
 		if when.neverFalse {
-			r.Otherwise = Decision{Ruling: Deny}
+			r.Otherwise = Decision{Ruling: Deny} // never reached, and must not suggest that a row could be allowed by default
 		}
 	}
 	return when.neverFalse
