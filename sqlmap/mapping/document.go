@@ -17,6 +17,8 @@ import (
 )
 
 const (
+	noBreakSpaceHint = "replace the no-break space (U+00A0), which comes with text copied from the web, with a space"
+
 	largestFile = 64 << 20
 	// mostAliasedNodes bounds what aliases may add to a file, and so the time and memory that reading takes.
 	mostAliasedNodes = 2_000_000
@@ -108,16 +110,18 @@ var (
 
 	// syntaxHints recognise the usual slips by the look of the line.
 	syntaxHints = []struct {
-		line *regexp.Regexp
-		hint string
+		line   *regexp.Regexp
+		runsOn bool
+		hint   string
 	}{
-		{regexp.MustCompile(`^ *\t`), "indent with spaces, not tabs"},
-		{regexp.MustCompile(`(^|[\s\[{,])\*([^\w]|$)`), `put a name or pattern that starts with * in quotes: "*"`},
-		{regexp.MustCompile(`[{\[].*\$\{`), `inside braces, put a variable in quotes: "${NAME}"`},
-		{regexp.MustCompile(`^\s*[\w.-]+:[^\s:]`), "put a space after the colon"},
-		{regexp.MustCompile(`^\s*"[^"]*"\.`), `put the whole key in single quotes: '"Schema"."Table"'`},
-		{regexp.MustCompile(`^[^{]*: .*: `), `put a value that holds ": " in quotes`},
-		{regexp.MustCompile(``), "check the indentation, brackets and quotes here and on the line before"},
+		{regexp.MustCompile(`\x{A0}`), true, noBreakSpaceHint},
+		{regexp.MustCompile(`^ *\t`), false, "indent with spaces, not tabs"},
+		{regexp.MustCompile("^```"), false, "remove this line, which is Markdown"},
+		{regexp.MustCompile(`(^|[\s\[{,])\*([^\w]|$)`), false, `put a name or pattern that starts with * in quotes: "*"`},
+		{regexp.MustCompile(`[{\[].*\$\{`), false, `inside braces, put a variable in quotes: "${NAME}"`},
+		{regexp.MustCompile(`^\s*[\w.-]+:[^\s:]`), true, "put a space after the colon"},
+		{regexp.MustCompile(`^\s*"[^"]*"\.`), false, `put the whole key in single quotes: '"Schema"."Table"'`},
+		{regexp.MustCompile(`^[^{]*: .*: `), false, `put a value that holds ": " in quotes`},
 	}
 )
 
@@ -134,11 +138,14 @@ func explainSyntaxError(text []byte, err error) (line int, cause string) {
 		return i + 1, cause + "; define it above with &, or put a pattern that starts with * in quotes"
 	}
 	for _, h := range syntaxHints {
-		if h.line.Match(lines[i]) {
-			return i + 1, cause + "; " + h.hint
+		// A key that lacks its space runs on, so the library stumbles only at the next line.
+		for _, at := range []int{i, max(0, i-1)} {
+			if h.line.Match(lines[at]) && (at == i || h.runsOn) {
+				return at + 1, cause + "; " + h.hint
+			}
 		}
 	}
-	return i + 1, cause
+	return i + 1, cause + "; check the indentation, brackets and quotes here and on the line before"
 }
 
 // checkAliases refuses an alias inside its own anchor, and aliases that multiply beyond reason.

@@ -94,6 +94,9 @@ func (r *reader) entries(n *yaml.Node, what string) []entry {
 			r.fail(pair[0], "a key of %s must be a name, not %s", what, describe(key))
 		case repeated:
 			r.fail(pair[0], "%q is given twice in %s, first on line %d; keep one", key.Value, what, first)
+		case key.Style == 0 && strings.TrimSpace(key.Value) != key.Value:
+			// Taken as part of a column's name, it would leave the real column to "*".
+			r.fail(pair[0], "the key %q has a space that YAML does not count as one; %s", key.Value, noBreakSpaceHint)
 		case key.Tag == "!!merge":
 			lines[key.Value] = pair[0].Line
 			for _, source := range items(value) {
