@@ -38,11 +38,12 @@ func configPath(cmd *cobra.Command) (string, error) {
 	}
 	_, err := os.Lstat(defaultConfig)
 	missing := errors.Is(err, fs.ErrNotExist)
-	if followsDemo[cmd.CommandPath()] && (missing || unusedShop()) {
-		if path := runningDemo(); path != "" {
-			cmd.PrintErrf("pgepal: using the running demo's mapping, %s; choose another with -c\n", path)
-			return path, nil
+	if demo := runningDemo(); demo != "" && followsDemo[cmd.CommandPath()] {
+		if missing || unusedShop() {
+			cmd.PrintErrf("pgepal: using the running demo's mapping, %s; choose another with -c\n", demo)
+			return demo, nil
 		}
+		cmd.PrintErrf("pgepal: using %s; for the running demo, add -c %s\n", defaultConfig, shellWord(demo))
 	}
 	if missing {
 		return "", fmt.Errorf("there is no %s in this folder; name a mapping with -c FILE, or try 'pgepal demo'", defaultConfig)

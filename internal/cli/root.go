@@ -71,7 +71,9 @@ Exit status: 0 fine, 1 a finding or a failure, 2 wrong usage.`,
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().StringP(configFlag, "c", defaultConfig, "the deployment mapping to read from `FILE`")
+	root.AddCommand(newDemoCommand())
 	root.AddCommand(newServeCommand())
+	root.AddCommand(newDecideCommand())
 	root.AddCommand(newAuditCommand())
 	return root
 }

@@ -1,0 +1,106 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+const tourQuery = "SELECT card_number FROM customers WHERE email = 'ada@example.com'"
+
+func (d *demo) storefrontURL() string {
+	return fmt.Sprintf("postgres://storefront:storefront@%s/%s", d.address, demoDatabase)
+}
+
+func declarePurpose(purpose string) string { return fmt.Sprintf("SET epal.purpose = '%s'", purpose) }
+
+// tour prints what a real client gets from the proxy, and fails if that is not what its words promise.
+func (d *demo) tour(ctx context.Context) error {
+	config, err := pgx.ParseConfig(d.storefrontURL() + "?sslmode=disable")
+	if err != nil {
+		return err
+	}
+	config.RuntimeParams = map[string]string{"application_name": "pgepal-demo"} // and nothing from PGOPTIONS
+	conn, err := pgx.ConnectConfig(ctx, config)
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	readCard := func(purpose string) (card string, err error) {
+		fmt.Fprintf(d.out, "shop=> %s;\nshop=> %s;\n", declarePurpose(purpose), tourQuery)
+		if _, err := conn.Exec(ctx, declarePurpose(purpose)); err != nil {
+			return "", err
+		}
+		err = conn.QueryRow(ctx, tourQuery).Scan(&card)
+		return card, err
+	}
+
+	fmt.Fprint(d.out, "\n1. The shop's privacy policy lets the storefront read a card number to take a payment.\n\n")
+	card, err := readCard("payment")
+	if err != nil {
+		return err
+	}
+	fmt.Fprintln(d.out, card)
+
+	fmt.Fprint(d.out, "\n2. The same login and the same query, for another purpose, are denied.\n\n")
+	_, err = readCard("order-processing")
+	denial, ok := errors.AsType[*pgconn.PgError](err)
+	if !ok || !strings.HasPrefix(denial.Message, "pgepal: denied (rule)") {
+		return errors.Join(errors.New("the card number was not denied by a rule"), err)
+	}
+	fmt.Fprintf(d.out, "ERROR:  %s\nDETAIL:  %s\nHINT:  %s\n", denial.Message, denial.Detail, denial.Hint)
+
+	fmt.Fprint(d.out, "\n3. The journal has the denial, without the query's literal.\n\n")
+	return listRecords(d.mapping.StateDir, &auditFilter{denied: true}, false, d.out, d.stderr)
+}
+
+// invite prints commands that work as they are, from any folder.
+func (d *demo) invite() {
+	psql := "psql"
+	if _, err := exec.LookPath(psql); err != nil {
+		if beside, err := exec.LookPath(filepath.Join(d.postgres.BinDir, psql)); err == nil {
+			psql = shellWord(beside)
+		} else {
+			fmt.Fprintln(d.out, "psql is not installed here; any PostgreSQL client can use the URL below.")
+		}
+	}
+	fmt.Fprintf(d.out, "The proxy is listening on %s. Try it from another terminal:\n\n", d.address)
+	for _, purpose := range []string{"payment", "order-processing"} {
+		fmt.Fprintf(d.out, "  %s %s -c \"%s\" -c \"SELECT card_number FROM customers\"\n", psql, shellWord(d.storefrontURL()), declarePurpose(purpose))
+	}
+	fmt.Fprintf(d.out, "  %s audit list --denied -c %s\n", ownCommand(), shellWord(d.mapping.File))
+	fmt.Fprintf(d.out, "\nThe policy and the mapping are in %s.\nPress Ctrl-C to stop.\n", d.postgres.TempDir)
+}
+
+// ownCommand is how a shell can run this program: after `go run`, it is not on PATH.
+func ownCommand() string {
+	self, err := os.Executable()
+	if err != nil {
+		return "pgepal"
+	}
+	if found, err := exec.LookPath("pgepal"); err == nil {
+		a, errA := os.Stat(self)
+		b, errB := os.Stat(found)
+		if errA == nil && errB == nil && os.SameFile(a, b) {
+			return "pgepal"
+		}
+	}
+	return shellWord(self)
+}
+
+var plainWord = regexp.MustCompile(`^[\w@%+:,./-]+$`)
+
+func shellWord(text string) string {
+	if plainWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}
