@@ -1,0 +1,286 @@
+package lineage
+
+import (
+	"slices"
+	"strings"
+
+	pg "github.com/pganalyze/pg_query_go/v6"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+)
+
+// kindOf returns the name of a node's type.
+func kindOf(n *pg.Node) string {
+	if inner := unwrap(n); inner != nil {
+		return string(inner.Descriptor().Name())
+	}
+	return ""
+}
+
+func unwrap(n *pg.Node) protoreflect.Message {
+	if n.GetNode() == nil {
+		return nil
+	}
+	m := n.ProtoReflect()
+	return m.Get(m.WhichOneof(m.Descriptor().Oneofs().Get(0))).Message()
+}
+
+func unknownNode(n *pg.Node) *node {
+	return refuse(Opaque, "Rewrite the statement without it.", "pgepal does not know the syntax %s here", kindOf(n))
+}
+
+// operand is expr for a value that the server may convert to some other type by itself.
+func (a *analyzer) operand(sc *scope, n *pg.Node) value {
+	v := a.expr(sc, n)
+	if n.GetNode() != nil {
+		v.node = flowing(v.node, a.converting(sc, v, 0, assignment))
+	}
+	return v
+}
+
+func (a *analyzer) exprs(sc *scope, list []*pg.Node) *node {
+	nodes := make([]*node, len(list))
+	for i, n := range list {
+		nodes[i] = a.operand(sc, n).node
+	}
+	return flowing(nodes...)
+}
+
+func (a *analyzer) each(sc *scope, list []*pg.Node) []value {
+	all := make([]value, len(list))
+	for i, n := range list {
+		all[i] = a.expr(sc, n)
+	}
+	return all
+}
+
+func (a *analyzer) expr(sc *scope, n *pg.Node) value {
+	a.spend(1)
+	switch e := n.GetNode().(type) {
+	case nil, *pg.Node_SetToDefault:
+		return value{typ: unknownType}
+	case *pg.Node_AConst:
+		return value{typ: constantType(e.AConst)}
+	case *pg.Node_ColumnRef:
+		return a.columnRef(sc, e.ColumnRef, computedWith)
+	case *pg.Node_ParamRef:
+		if i := int(e.ParamRef.Number) - 1; i >= 0 && i < len(sc.unit.params) {
+			return sc.unit.params[i]
+		}
+		return value{}
+	case *pg.Node_AIndirection:
+		return a.indirection(sc, a.expr(sc, e.AIndirection.Arg), e.AIndirection.Indirection)
+	case *pg.Node_AExpr:
+		return a.operation(sc, e.AExpr, a.expr).value
+	case *pg.Node_FuncCall:
+		return a.funcCall(sc, e.FuncCall).value
+	case *pg.Node_TypeCast:
+		return a.cast(sc, a.expr(sc, e.TypeCast.Arg), a.typeOf(sc, e.TypeCast.TypeName), explicit)
+	case *pg.Node_CollateClause:
+		v := a.expr(sc, e.CollateClause.Arg)
+		return value{typ: v.typ, node: v.node}
+	case *pg.Node_BoolExpr:
+		return value{typ: boolType, node: a.exprs(sc, e.BoolExpr.Args)}
+	case *pg.Node_NullTest:
+		return value{typ: boolType, node: a.expr(sc, e.NullTest.Arg).node}
+	case *pg.Node_BooleanTest:
+		return value{typ: boolType, node: a.operand(sc, e.BooleanTest.Arg).node}
+	case *pg.Node_SubLink:
+		return a.subLink(sc, e.SubLink, a.expr).value
+	case *pg.Node_CaseExpr:
+		return a.caseExpr(sc, e.CaseExpr)
+	case *pg.Node_CoalesceExpr:
+		return a.unify(sc, a.each(sc, e.CoalesceExpr.Args)...)
+	case *pg.Node_MinMaxExpr:
+		return a.unify(sc, a.each(sc, e.MinMaxExpr.Args)...)
+	case *pg.Node_AArrayExpr:
+		return a.arrayOf(a.unify(sc, a.each(sc, e.AArrayExpr.Elements)...))
+	case *pg.Node_RowExpr:
+		row := a.list(sc, e.RowExpr.Args)
+		for i := range row.columns {
+			row.columns[i].name = numbered("f", i)
+		}
+		return value{typ: recordType, node: row.values(), row: row}
+	case *pg.Node_SqlvalueFunction:
+		return value{typ: valueFunctionTypes[columnName(n)]}
+	case *pg.Node_SortBy:
+		return value{node: a.sorted(sc, e.SortBy, a.expr(sc, e.SortBy.Node))}
+	case *pg.Node_ResTarget:
+		return a.expr(sc, e.ResTarget.Val)
+	case *pg.Node_CurrentOfExpr:
+		a.fetch(sc, e.CurrentOfExpr.CursorName)
+		return value{typ: boolType}
+	case *pg.Node_JsonArrayQueryConstructor:
+		return value{node: flowing(a.subquery(sc, e.JsonArrayQueryConstructor.Query).all(), a.parts(sc, e.JsonArrayQueryConstructor.Output))}
+	case *pg.Node_XmlExpr, *pg.Node_XmlSerialize, *pg.Node_GroupingFunc, *pg.Node_MergeSupportFunc, *pg.Node_List,
+		*pg.Node_JsonObjectConstructor, *pg.Node_JsonArrayConstructor, *pg.Node_JsonObjectAgg, *pg.Node_JsonArrayAgg,
+		*pg.Node_JsonIsPredicate, *pg.Node_JsonParseExpr, *pg.Node_JsonScalarExpr, *pg.Node_JsonSerializeExpr,
+		*pg.Node_JsonFuncExpr, *pg.Node_JsonKeyValue, *pg.Node_JsonValueExpr, *pg.Node_JsonArgument:
+		return value{node: a.parts(sc, unwrap(n).Interface())}
+	}
+	return value{node: unknownNode(n)}
+}
+
+// parts analyses all that is inside a piece of syntax which only computes a value from its operands.
+func (a *analyzer) parts(sc *scope, m proto.Message) *node {
+	switch part := m.(type) {
+	case *pg.Node:
+		v := a.expr(sc, part)
+		return flowing(v.node, a.converting(sc, v, 0, explicit))
+	case *pg.TypeName:
+		return a.cast(sc, value{}, a.typeOf(sc, part), explicit).node
+	case *pg.WindowDef:
+		return a.window(sc, part)
+	}
+	var nodes []*node
+	reflected := m.ProtoReflect()
+	fields := reflected.Descriptor().Fields()
+	for i := range fields.Len() {
+		field := fields.Get(i)
+		switch {
+		case field.Message() == nil || !reflected.IsValid() || !reflected.Has(field):
+		case field.IsList():
+			for j, list := 0, reflected.Get(field).List(); j < list.Len(); j++ {
+				nodes = append(nodes, a.parts(sc, list.Get(j).Message().Interface()))
+			}
+		default:
+			nodes = append(nodes, a.parts(sc, reflected.Get(field).Message().Interface()))
+		}
+	}
+	return flowing(nodes...)
+}
+
+func (a *analyzer) caseExpr(sc *scope, c *pg.CaseExpr) value {
+	subject := a.expr(sc, c.Arg)
+	if subject.typ == unknownType {
+		subject.typ = textType
+	}
+	var results []value
+	tests := []*node{subject.node}
+	for _, n := range c.Args {
+		when := n.GetCaseWhen()
+		if c.Arg == nil {
+			tests = append(tests, a.operand(sc, when.Expr).node)
+		} else {
+			tests = append(tests, a.operator(sc, implicitOperator("="), &subject, a.expr(sc, when.Expr)).node)
+		}
+		results = append(results, a.expr(sc, when.Result))
+	}
+	v := a.unify(sc, append(results, a.expr(sc, c.Defresult))...)
+	v.node = flowing(flowing(tests...), v.node)
+	return v
+}
+
+// evaluator analyses an operand: expr, or plain.
+type evaluator func(*scope, *pg.Node) value
+
+func (a *analyzer) operation(sc *scope, e *pg.A_Expr, operand evaluator) operated {
+	var left *value
+	if e.Lexpr != nil {
+		v := operand(sc, e.Lexpr)
+		left = &v
+	}
+	name := a.operatorName(sc, e.Name, e.Location)
+	name.unspelt = e.Kind != pg.A_Expr_Kind_AEXPR_OP && e.Kind != pg.A_Expr_Kind_AEXPR_OP_ANY && e.Kind != pg.A_Expr_Kind_AEXPR_OP_ALL
+	all := operated{value{typ: boolType}, true}
+	var nodes []*node
+	test := func(name operatorName, right value) {
+		r := a.comparison(sc, name, left, right)
+		nodes, all.leakproof = append(nodes, r.node), all.leakproof && r.leakproof
+	}
+	switch e.Kind {
+	case pg.A_Expr_Kind_AEXPR_OP, pg.A_Expr_Kind_AEXPR_LIKE, pg.A_Expr_Kind_AEXPR_ILIKE, pg.A_Expr_Kind_AEXPR_SIMILAR:
+		return a.comparison(sc, name, left, operand(sc, e.Rexpr))
+	case pg.A_Expr_Kind_AEXPR_DISTINCT, pg.A_Expr_Kind_AEXPR_NOT_DISTINCT:
+		test(name, operand(sc, e.Rexpr))
+	case pg.A_Expr_Kind_AEXPR_NULLIF:
+		right := operand(sc, e.Rexpr)
+		test(name, right)
+		all.typ, all.leakproof = 0, false
+		if left.typ == right.typ && left.typ != unknownType || left.typ == textType && right.typ == unknownType {
+			all.typ = a.base(left.typ)
+		}
+	case pg.A_Expr_Kind_AEXPR_OP_ANY, pg.A_Expr_Kind_AEXPR_OP_ALL:
+		right := operand(sc, e.Rexpr)
+		if right.typ != unknownType {
+			right.typ = a.element(right.typ)
+		}
+		test(name, right)
+	case pg.A_Expr_Kind_AEXPR_IN:
+		// The members are compared one by one, or all at once in their common type.
+		var tried []value
+		members := []value{*left}
+		for _, n := range e.Rexpr.GetList().Items {
+			v := operand(sc, n)
+			if v.node != nil || v.row != nil || !slices.Contains(tried, v) {
+				test(name, v)
+				members = append(members, v)
+				if v.node == nil && v.row == nil {
+					tried = append(tried, v)
+				}
+			}
+		}
+		if left.row == nil {
+			test(name, a.unify(sc, members...))
+		}
+	case pg.A_Expr_Kind_AEXPR_BETWEEN, pg.A_Expr_Kind_AEXPR_NOT_BETWEEN, pg.A_Expr_Kind_AEXPR_BETWEEN_SYM, pg.A_Expr_Kind_AEXPR_NOT_BETWEEN_SYM:
+		operators := []string{">=", "<="}
+		if strings.HasPrefix(name.Name.Name, "NOT") {
+			operators = []string{"<", ">"}
+		}
+		for _, n := range e.Rexpr.GetList().Items {
+			bound := operand(sc, n)
+			test(implicitOperator(operators[0]), bound)
+			test(implicitOperator(operators[1]), bound)
+		}
+	default:
+		return operated{value: value{node: refuse(Opaque, "", "pgepal does not know the operation %s", e.Kind)}}
+	}
+	all.node = flowing(nodes...)
+	return all
+}
+
+// comparison is operator, but for two rows, which may also be compared field by field.
+func (a *analyzer) comparison(sc *scope, name operatorName, left *value, right value) operated {
+	if left == nil || left.row == nil || right.row == nil {
+		return a.operator(sc, name, left, right)
+	}
+	name.optional = true
+	nodes := []*node{a.operator(sc, name, left, right).node}
+	for i := range max(len(left.row.columns), len(right.row.columns)) {
+		field := left.row.at(i)
+		nodes = append(nodes, a.comparison(sc, name, &field, right.row.at(i)).node)
+	}
+	return operated{value: value{node: flowing(nodes...)}}
+}
+
+func (a *analyzer) subLink(sc *scope, link *pg.SubLink, operand evaluator) operated {
+	q := a.subquery(sc, link.Subselect)
+	rows := needing(q.rows)
+	switch link.SubLinkType {
+	case pg.SubLinkType_EXISTS_SUBLINK:
+		return operated{value: value{typ: boolType, node: rows}}
+	case pg.SubLinkType_EXPR_SUBLINK, pg.SubLinkType_ARRAY_SUBLINK:
+		v := value{typ: q.at(0).typ, node: flowing(q.values(), rows), row: q.at(0).row}
+		if len(q.columns) > 1 {
+			v = value{typ: recordType, node: v.node, row: &q.shape}
+		}
+		if link.SubLinkType == pg.SubLinkType_ARRAY_SUBLINK {
+			v = a.arrayOf(v)
+		}
+		return operated{value: v}
+	}
+	name := implicitOperator("=")
+	if link.OperName != nil {
+		name = a.operatorName(sc, link.OperName, link.Location)
+	}
+	left, right := operand(sc, link.Testexpr), q.at(0)
+	if link.Testexpr.GetRowExpr() != nil {
+		right = value{typ: recordType, node: q.values(), row: &q.shape}
+	}
+	r := a.comparison(sc, name, &left, right)
+	if !r.leakproof {
+		a.exposed = append(a.exposed, q.values())
+	}
+	return operated{value{typ: boolType, node: flowing(r.node, needing(q.all()))}, r.leakproof}
+}
