@@ -82,7 +82,10 @@ func (c *chain) seal(buffer []byte, kind string, at time.Time, object []byte) []
 	line = strconv.AppendUint(append(line, `","seq":`...), c.seq+1, 10)
 	line = append(append(line, `,"kind":"`...), kind...)
 	line = at.AppendFormat(append(line, `","time":"`...), timeLayout)
-	line = append(append(line, `",`...), object[1:len(object)-1]...)
+	line = append(line, '"')
+	if fields := object[1 : len(object)-1]; len(fields) > 0 {
+		line = append(append(line, ','), fields...)
+	}
 	line = append(append(line, `,"key":"`...), c.keyID...)
 	line = append(append(append(line, `","prev":"`...), c.last[:]...), '"')
 	signed := line

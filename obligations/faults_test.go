@@ -108,7 +108,7 @@ func TestChainContinuesPastASegmentWithoutAWholeLine(t *testing.T) {
 	for _, content := range []string{"", `{"v":1,"jour`, "\x00\x00\x00"} {
 		dir := t.TempDir()
 		writeJournal(t, dir, "first")
-		check(t, os.WriteFile(segmentPath(journalDir(dir), 3), []byte(content), 0o600))
+		check(t, os.WriteFile(proxySeries(dir).path(3), []byte(content), 0o600))
 		writeJournal(t, dir, "next")
 		wantStatements(t, dir, "first", "next")
 	}

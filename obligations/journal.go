@@ -24,7 +24,8 @@ type Options struct {
 
 // Journal appends records to state_dir/journal. It is safe for concurrent use.
 type Journal struct {
-	dir          string
+	series       series
+	rowKey       []byte
 	options      Options
 	segmentBytes int64
 	now          func() time.Time
@@ -40,12 +41,26 @@ type Journal struct {
 
 // Open continues the journal in stateDir, or begins one. Only one Journal at a time can have a stateDir open.
 func Open(stateDir string, options Options) (*Journal, error) {
-	j := &Journal{dir: journalDir(stateDir), options: options, segmentBytes: segmentBytes, now: time.Now}
-	if err := os.MkdirAll(j.dir, 0o700); err != nil {
+	return openSeries(stateDir, proxySeries(stateDir), options)
+}
+
+// OpenBeside is Open for a command that may run while the proxy does. It writes a chain of its own in the same
+// folder and with the same key, which is read, verified and shipped with the proxy's. It never waits for another writer.
+func OpenBeside(stateDir string, options Options) (*Journal, error) {
+	for number := 1; ; number++ {
+		if j, err := openSeries(stateDir, commandSeries(stateDir, number), options); !errors.Is(err, errLocked) {
+			return j, err
+		}
+	}
+}
+
+func openSeries(stateDir string, s series, options Options) (*Journal, error) {
+	j := &Journal{series: s, options: options, segmentBytes: segmentBytes, now: time.Now}
+	if err := os.MkdirAll(s.dir, 0o700); err != nil {
 		return nil, fmt.Errorf("opening the journal: %w; set state_dir to a folder that this user can write", err)
 	}
 	var err error
-	if j.lock, err = lockStateDir(stateDir); err != nil {
+	if j.lock, err = s.lock(); err != nil {
 		return nil, fmt.Errorf("opening the journal: %w", err)
 	}
 	if err := j.resume(stateDir); err != nil {
@@ -68,10 +83,14 @@ func (j *Journal) Append(r *Record) error {
 	if err != nil {
 		return fmt.Errorf("writing the journal: %w", err)
 	}
+	r.Time, err = j.commit(kindStatement, object)
+	return err
+}
 
+func (j *Journal) commit(kind string, object []byte) (at time.Time, err error) {
 	j.mu.Lock()
 	if err = j.writeStart(); err == nil {
-		r.Time, err = j.write(kindStatement, object)
+		at, err = j.write(kind, object)
 	}
 	written := j.segment
 	j.mu.Unlock()
@@ -80,7 +99,21 @@ func (j *Journal) Append(r *Record) error {
 		err = written.sync(written.size.Load())
 	}
 	if err != nil {
-		return fmt.Errorf("writing the journal: %w", err)
+		return at, fmt.Errorf("writing the journal: %w", err)
+	}
+	return at, nil
+}
+
+// Sync returns once every record so far is on the disk.
+func (j *Journal) Sync() error {
+	j.mu.Lock()
+	s := j.segment
+	j.mu.Unlock()
+	if s == nil {
+		return nil
+	}
+	if err := s.sync(s.size.Load()); err != nil {
+		return fmt.Errorf("syncing the journal: %w", err)
 	}
 	return nil
 }
@@ -137,7 +170,7 @@ func (j *Journal) makeRoom(now time.Time) error {
 		}
 	}
 	var err error
-	j.segment, err = openSegment(segmentPath(j.dir, j.chain.seq+1))
+	j.segment, err = openSegment(j.series.path(j.chain.seq + 1))
 	return err
 }
 

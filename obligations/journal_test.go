@@ -57,6 +57,7 @@ func denial(statement string) *Record {
 			Purposes: []string{"order-processing"}, Rules: []string{"cards-are-for-billing"},
 			Obligations: []Obligation{{"retention", map[string][]string{"days": {"1095"}}, []string{"cards-are-for-billing"}}},
 			Accesses:    []Access{{"public.customers", "card_number", "public.f", "select", []string{"payment-card"}, "deny"}},
+			Masked:      []string{"public.customers.card_number"},
 		},
 	}
 }
@@ -289,7 +290,7 @@ func TestDocumentedExampleIsWhatTheJournalWrites(t *testing.T) {
 	check(t, errors.Join(
 		os.Mkdir(journalDir(dir), 0o700),
 		os.WriteFile(filepath.Join(dir, "journal.key"), exampleKey, 0o600),
-		os.WriteFile(segmentPath(journalDir(dir), 1), example, 0o600)))
+		os.WriteFile(proxySeries(dir).path(1), example, 0o600)))
 
 	c := newChain(key(dir))
 	c.journal = "5f1c9a7e03b2d846"

@@ -17,7 +17,7 @@ import (
 // A line or segment that cannot be read yields an error that says where it is, and reading goes on after it.
 func Read(stateDir string) iter.Seq2[*Record, error] {
 	return func(yield func(*Record, error) bool) {
-		paths, err := listSegments(journalDir(stateDir))
+		paths, err := proxySeries(stateDir).segments()
 		if err != nil {
 			yield(nil, err)
 			return

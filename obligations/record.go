@@ -13,6 +13,7 @@ type Outcome struct {
 	Rules        []string     `json:"rules"`
 	Obligations  []Obligation `json:"obligations"`
 	Accesses     []Access     `json:"accesses"`
+	Masked       []string     `json:"masked,omitempty"` // columns whose values were replaced, such as public.customers.card_number
 }
 
 // Obligation is an obligation with its parameters, and the rules that mandated it.

@@ -11,7 +11,7 @@ import (
 
 // resume finds where the chain ended, and deals with a line that a crash cut short.
 func (j *Journal) resume(stateDir string) error {
-	paths, err := listSegments(j.dir)
+	paths, err := j.series.segments()
 	if err != nil {
 		return err
 	}
@@ -23,7 +23,7 @@ func (j *Journal) resume(stateDir string) error {
 	if err != nil {
 		return err
 	}
-	j.chain = newChain(key)
+	j.chain, j.rowKey = newChain(key), mac(key, "pgepal row keys")
 
 	// A record that lacks only its newline is kept: an editor may have dropped that long after the answer was sent.
 	whole := j.chain.authentic(append(slices.Clip(tail), '\n'))
@@ -32,7 +32,7 @@ func (j *Journal) resume(stateDir string) error {
 	}
 	switch {
 	case last.Version > formatVersion:
-		return fmt.Errorf("%s was written in format %d by a newer pgepal; run that one, or use another state_dir", j.dir, last.Version)
+		return fmt.Errorf("%s was written in format %d by a newer pgepal; run that one, or use another state_dir", j.series.dir, last.Version)
 	case last.Version == 0:
 	case last.Key != j.chain.keyID:
 		return fmt.Errorf("%s is not this journal's key; %s", filepath.Join(stateDir, keyFile), keyCure(stateDir))

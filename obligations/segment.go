@@ -6,40 +6,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 )
-
-var segmentName = regexp.MustCompile(`^\d{20}\.jsonl$`)
-
-func journalDir(stateDir string) string { return filepath.Join(stateDir, "journal") }
-
-func segmentPath(dir string, firstSeq uint64) string {
-	return filepath.Join(dir, fmt.Sprintf("%020d.jsonl", firstSeq))
-}
-
-func firstSeq(path string) uint64 {
-	seq, _ := strconv.ParseUint(filepath.Base(path)[:20], 10, 64)
-	return seq
-}
-
-// listSegments returns the segments' paths, oldest first.
-func listSegments(dir string) ([]string, error) {
-	entries, err := os.ReadDir(dir)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	var paths []string
-	for _, e := range entries {
-		if segmentName.MatchString(e.Name()) {
-			paths = append(paths, filepath.Join(dir, e.Name()))
-		}
-	}
-	return paths, err
-}
 
 // segment is the file being appended to. One goroutine at a time may write; any may sync meanwhile.
 type segment struct {

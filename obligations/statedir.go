@@ -18,9 +18,12 @@ const (
 	keyBytes = 32
 )
 
-// lockStateDir takes a lock that the kernel releases however the process ends. Closing the file releases it too.
-func lockStateDir(stateDir string) (*os.File, error) {
-	f, err := os.OpenFile(filepath.Join(stateDir, lockFile), os.O_RDWR|os.O_CREATE, 0o600)
+var errLocked = errors.New("in use by another pgepal")
+
+// lock takes a lock that the kernel releases however the process ends. Closing the file releases it too.
+func (s series) lock() (*os.File, error) {
+	stateDir := filepath.Dir(s.dir)
+	f, err := os.OpenFile(filepath.Join(stateDir, s.prefix+lockFile), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("%w; set state_dir to a folder that this user can write", err)
 	}
@@ -30,7 +33,7 @@ func lockStateDir(stateDir string) (*os.File, error) {
 	}
 	_ = f.Close()
 	if errors.Is(err, syscall.EWOULDBLOCK) {
-		return nil, fmt.Errorf("%s is in use by another pgepal; stop that one, or give each its own state_dir", stateDir)
+		return nil, fmt.Errorf("%s is %w; stop that one, or give each its own state_dir", stateDir, errLocked)
 	}
 	return nil, fmt.Errorf("locking %s: %w", f.Name(), err)
 }
@@ -41,7 +44,10 @@ func loadKey(stateDir string, empty bool) ([]byte, error) {
 	text, err := os.ReadFile(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && empty:
-		return createKey(path)
+		if err := createKey(path); err != nil {
+			return nil, err
+		}
+		return loadKey(stateDir, false)
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("%s is missing; %s", path, keyCure(stateDir))
 	case err != nil:
@@ -58,20 +64,20 @@ func keyCure(stateDir string) string {
 	return fmt.Sprintf("restore the key that sealed the records, or move %s aside to begin a new journal", journalDir(stateDir))
 }
 
-// createKey renames the file into place, so that a crash leaves a whole key or none.
-func createKey(path string) ([]byte, error) {
+// createKey links the file into place, so that a crash leaves a whole key or none,
+// and of two processes that begin at once both take the first one's.
+func createKey(path string) error {
 	key := make([]byte, keyBytes)
 	_, _ = rand.Read(key) // never fails
 	f, err := os.CreateTemp(filepath.Dir(path), keyFile+".*")
 	if err != nil {
-		return nil, err
+		return err
 	}
 	_, err = fmt.Fprintf(f, "%x\n", key)
 	if err = errors.Join(err, f.Sync(), f.Close()); err == nil {
-		err = os.Rename(f.Name(), path)
+		if err = os.Link(f.Name(), path); errors.Is(err, fs.ErrExist) {
+			err = nil
+		}
 	}
-	if err != nil {
-		return nil, errors.Join(err, os.Remove(f.Name()))
-	}
-	return key, syncDir(filepath.Dir(path))
+	return errors.Join(err, os.Remove(f.Name()), syncDir(filepath.Dir(path)))
 }
