@@ -69,7 +69,6 @@ func Load(path string) (*Mapping, error) {
 	if err := l.problems.Err(); err != nil {
 		return nil, err
 	}
-	l.warnOfMissingObligations(m)
 	m.warnings = l.warnings
 	return m, nil
 }

@@ -131,10 +131,45 @@ type Source struct {
 	TTL     time.Duration
 }
 
-// Obligation is an entry of `obligations`.
+// Obligation is an entry of `obligations`: do an action on a trigger, within a validity period.
 type Obligation struct {
-	Line      int
-	Do        string // log, delete, anonymize, notify or record
-	AfterDays string
-	URL       string
+	Line int
+	Do   string   // log, secure-log, delete, anonymize, notify or record
+	On   []string // the triggers; never empty
+
+	AfterDays string        // the parameter that holds the days from the trigger to the action
+	After     time.Duration // the same, where the policy does not say
+	At        time.Time     // a fixed moment, for OnTime
+	Every     time.Duration // between repetitions
+	MaxDelay  time.Duration // from being due to being late
+	Once      bool          // a reported event fires it once for each row
+	Before    bool          // when: before
+	Purposes  []string      // if any, an access counts only for these and those below them
+
+	ValidFrom, ValidUntil time.Time
+	ValidFor              time.Duration // from the moment that the duty arose
+
+	URL, Secret string
 }
+
+// The actions of an obligation: the values of `do`.
+const (
+	DoLog       = "log"
+	DoSecureLog = "secure-log"
+	DoDelete    = "delete"
+	DoAnonymize = "anonymize"
+	DoNotify    = "notify"
+	DoRecord    = "record"
+)
+
+// The triggers of an obligation: the values of `on`.
+const (
+	OnAccessed      = "accessed"
+	OnSent          = "sent"
+	OnTime          = "time"
+	OnPeriodic      = "periodic"
+	OnDeleted       = "deleted"
+	OnAccessRequest = "access-request"
+	OnDataLost      = "data-lost"
+	OnViolation     = "violation"
+)

@@ -1,0 +1,62 @@
+package schema
+
+import (
+	"slices"
+
+	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+// Deciders returns the rules that decide a request for some value of the containers.
+func Deciders(policy *engine.Policy, request engine.Request) (rules []*engine.Rule) {
+	residual := policy.DecidePartly(request, unknown{})
+	for _, step := range residual.Steps {
+		if step.Rule != nil && step.Ruling != engine.Error {
+			rules = append(rules, step.Rule)
+		}
+	}
+	if last := residual.Otherwise; last.Rule != nil && last.Ruling != engine.Error {
+		rules = append(rules, last.Rule)
+	}
+	return rules
+}
+
+// unknown defers every container.
+type unknown struct{}
+
+func (unknown) Container(string) (map[string][]string, error) { return nil, engine.ErrDeferred }
+
+// requests returns the simple requests about a data category that some login can make.
+func requests(m *mapping.Mapping, op mapping.Op, category string) (all []engine.Request) {
+	hierarchy, seen := m.Policy.Vocabulary().Purposes(), map[engine.Request]bool{}
+	purposes := hierarchy.IDs()
+	for _, login := range m.Logins {
+		for _, purpose := range purposes {
+			if !slices.ContainsFunc(login.Purposes, func(p string) bool { return hierarchy.Within(purpose, p) }) {
+				continue
+			}
+			for _, user := range login.UserCategories {
+				if r := (engine.Request{UserCategory: user, DataCategory: category, Purpose: purpose, Action: m.Actions[op]}); !seen[r] {
+					seen[r], all = true, append(all, r)
+				}
+			}
+		}
+	}
+	return all
+}
+
+// categoriesOf returns every data category that a table's entry names.
+func categoriesOf(t *mapping.Table) []string {
+	if t == nil {
+		return nil
+	}
+	categories := slices.Clone(t.Rows)
+	for _, c := range t.Columns {
+		categories = append(categories, c.Categories...)
+	}
+	if t.Others != nil {
+		categories = append(categories, t.Others.Categories...)
+	}
+	slices.Sort(categories)
+	return slices.Compact(categories)
+}

@@ -1,0 +1,185 @@
+// Package schema owns what pgepal keeps in the database: the pgepal schema, and the triggers on mapped tables
+// that check new rows and record duties.
+package schema
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+const (
+	// Setting tells the triggers the ruling. The proxy sets it for the transaction just before a statement
+	// that writes, clears it before the next, and lets no client set it.
+	Setting = "pgepal.ruling"
+	// RowDenied is the SQLSTATE of a row that fails its check. The message is the Group, and nothing of the row.
+	RowDenied = "EPAL1"
+	// Row is the alias under which Check and When name the new row's columns.
+	Row = `"pgepal row"`
+)
+
+// Write is what the ruling asks of one table that a statement writes.
+type Write struct {
+	Group  mapping.Name
+	Check  string // SQL that must be true of every new or changed row; empty for none
+	Duties []Duty
+}
+
+// Duty is an obligation of an allow rule that could apply to a write.
+type Duty struct {
+	Rule                 string
+	Obligation           engine.Obligation
+	Op                   mapping.Op
+	Purposes, Categories []string // the categories of this table that the rule allowed
+	When                 string   // SQL that is true if this rule allowed the row; empty for always
+}
+
+// instruction is what the trigger of one group reads from the setting.
+type instruction struct {
+	// SQL takes the row as $1. It gives NULL if the row is denied, and else one boolean for each condition.
+	SQL  string  `json:"sql,omitempty"`
+	Owed []Terms `json:"owed,omitempty"`
+	// If has the number of the condition of each of Owed, or 0. It is left out if there is no condition.
+	If []int `json:"if,omitempty"`
+}
+
+// Ruling returns the value of [Setting] for a statement, in ASCII. It is empty if the triggers have nothing to do.
+func Ruling(m *mapping.Mapping, writes []Write) string {
+	merged := map[mapping.Name][]Write{}
+	for _, w := range writes {
+		merged[w.Group] = append(merged[w.Group], w)
+	}
+	instructions := map[string]instruction{}
+	for group, writes := range merged {
+		if in := instruct(m, writes); in.SQL != "" || in.Owed != nil {
+			instructions[tag(group.String())] = in
+		}
+	}
+	if len(instructions) == 0 {
+		return ""
+	}
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(instructions); err != nil {
+		panic(err) // strings and finite numbers always encode
+	}
+	return ascii(strings.TrimSpace(text.String()))
+}
+
+func instruct(m *mapping.Mapping, writes []Write) (in instruction) {
+	type conditional struct {
+		Terms
+		when string
+	}
+	var checks, conditions []string
+	var owed []conditional
+	for _, w := range writes {
+		if w.Check != "" && !slices.Contains(checks, w.Check) {
+			checks = append(checks, w.Check)
+		}
+		for _, d := range w.Duties {
+			for _, terms := range Owed(m, w.Group, d) {
+				owed = append(owed, conditional{terms, d.When})
+				if d.Op != mapping.Insert {
+					// The rule may have allowed the row as it was, which the trigger cannot tell.
+					owed[len(owed)-1].when = ""
+				}
+			}
+		}
+	}
+	// The trigger keeps the first plain deletion of a row, so that must be the earliest.
+	slices.SortStableFunc(owed, func(a, b conditional) int { return cmp.Compare(a.After, b.After) })
+	for _, o := range owed {
+		number := 0
+		if o.when != "" && !slices.Contains(checks, o.when) {
+			if !slices.Contains(conditions, o.when) {
+				conditions = append(conditions, o.when)
+			}
+			number = slices.Index(conditions, o.when) + 1
+		}
+		in.Owed, in.If = append(in.Owed, o.Terms), append(in.If, number)
+	}
+	result := "'{}'::pg_catalog.bool[]"
+	if conditions == nil {
+		in.If = nil
+	} else {
+		result = "ARRAY[(" + strings.Join(conditions, "\n), (") + "\n)]"
+	}
+	if checks != nil {
+		result = "CASE WHEN (" + strings.Join(checks, "\n) AND (") + "\n) THEN " + result + " END"
+	}
+	if checks != nil || conditions != nil {
+		in.SQL = "SELECT " + result + " FROM (SELECT ($1).*) AS " + Row
+	}
+	return in
+}
+
+// ascii escapes the rest of JSON text, so that the client's encoding cannot change it.
+func ascii(text string) string {
+	var out strings.Builder
+	for _, c := range text {
+		if c < utf8.RuneSelf {
+			out.WriteRune(c)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, c) {
+			fmt.Fprintf(&out, `\u%04x`, unit)
+		}
+	}
+	return out.String()
+}
+
+// tag stands for names of any length in the name of a function.
+func tag(names ...string) string {
+	sum := sha256.Sum256([]byte(strings.Join(names, "\x00")))
+	return hex.EncodeToString(sum[:8])
+}
+
+// The functions that install makes for a table begin with these.
+const (
+	checkPrefix = "check_"
+	trackPrefix = "track_"
+)
+
+// Missing says which of the triggers that a write needs a relation lacks, or returns "".
+func Missing(m *mapping.Mapping, w Write, rel *catalog.Relation) string {
+	owes := slices.ContainsFunc(w.Duties, func(d Duty) bool { return Owed(m, w.Group, d) != nil })
+	if !owes && w.Check == "" {
+		return ""
+	}
+	tracking := 0
+	for _, function := range rel.Guards {
+		if strings.HasPrefix(function, trackPrefix) {
+			tracking++
+		}
+	}
+	partitioned := rel.Kind == catalog.Partitioned || len(rel.Parents) > 0 && rel.Parents[0].Kind == catalog.Partitioned
+	// The function's name holds the group, so a trigger that was made for another name does not count.
+	checked := slices.Contains(rel.Guards, checkPrefix+tag(w.Group.String()))
+	switch {
+	case owes && (!checked || tracking < trackingTriggers(partitioned)):
+		return fmt.Sprintf("the triggers that record duties on %s are missing or disabled", mapping.Name(rel.Name))
+	case !checked:
+		return fmt.Sprintf("the trigger that checks new rows of %s is missing or disabled", mapping.Name(rel.Name))
+	}
+	return ""
+}
+
+// trackingTriggers is how many row triggers it takes to follow a table's keys.
+func trackingTriggers(partitioned bool) int {
+	if partitioned {
+		return 3
+	}
+	return 2
+}
