@@ -76,7 +76,7 @@ func (t *translator) wholeInRange(name string, args []*engine.Expr, want bool) (
 		high = bound
 	}
 	if low.Cmp(high) > 0 {
-		return is(null("bool"), want), true
+		return sqlFalse, true
 	}
 	beyond := func(n *big.Int, half int64) string {
 		return literal(new(big.Rat).Add(new(big.Rat).SetInt(n), big.NewRat(half, 2)).FloatString(1), typ)
