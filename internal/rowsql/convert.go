@@ -9,7 +9,7 @@ import (
 )
 
 // largestWholeFloat is the largest float that counts as an integer. Up to here 180 times an integer is exact,
-// which wholeInRange relies on. Not much further, a float no longer tells one integer from the next.
+// which wholeBetween relies on. Not much further, a float no longer tells one integer from the next.
 const largestWholeFloat = 100_000_000_000_000
 
 var (

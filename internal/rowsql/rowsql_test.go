@@ -12,7 +12,7 @@ import (
 	"github.com/pgepal/pgepal/internal/rowsql"
 )
 
-const age = "(date_part('year', age(now() AT TIME ZONE 'UTC', t.birth_date)))"
+const age = "(pg_catalog.date_part('year', age(now() AT TIME ZONE 'UTC', t.birth_date)))"
 
 var customer = sources{
 	"Age":            {SQL: age, Form: rowsql.Scalar, Type: "float8"},
@@ -36,13 +36,35 @@ func TestNewsletterReadsEachSourceOnceWithNoSubquery(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if strings.Count(filter, age) != 1 || strings.Count(filter, "marketing_opt_in") != 1 || strings.Contains(filter, "SELECT") {
+	if strings.Count(filter, age) != 1 || strings.Count(filter, "marketing_opt_in") != 1 || strings.Contains(filter, "SELECT") || strings.Contains(filter, "sind") {
 		t.Errorf("the filter is %s", filter)
 	}
 	conn := connect(t, pgtest.Database(t, `CREATE TABLE t (id, birth_date, marketing_opt_in) AS VALUES
 		(0, date '1980-01-01', true), (1, '1980-01-01', false), (2, current_date - 3000, true), (3, NULL, true), (4, '1980-01-01', NULL)`), "")
 	if got := (database{conn, conn}).kept(t, filter); !slices.Equal(got, []int{0}) {
 		t.Errorf("kept %v", got)
+	}
+}
+
+func TestFieldOfADateIsAnIntegerOnlyIfWholeAndFinite(t *testing.T) {
+	db := open(t, `CREATE TABLE t (id, at) AS VALUES (0, timestamp '0017-01-01 00:00:17'), (1, '0018-01-01 00:00:18'),
+		(2, '0019-01-01 00:00:18.5'), (3, 'infinity'), (4, '-infinity'), (5, NULL)`)
+	for source, texts := range map[rowsql.Source][]string{
+		{SQL: "(pg_catalog.date_part('year', t.at))", Type: "float8"}:   {"17", "18", "19", "INF", "-INF", "?"},
+		{SQL: "(EXTRACT(YEAR FROM t.at))", Type: "numeric"}:             {"17", "18", "19", "INF", "-INF", "?"},
+		{SQL: "(pg_catalog.date_part('second', t.at))", Type: "float8"}: {"17", "18", "18.5", "?", "?", "?"},
+	} {
+		source.Form = rowsql.Scalar
+		var rows []bags
+		for _, text := range texts {
+			rows = append(rows, bags{"x": {text}})
+		}
+		for _, ordering := range orderings {
+			test := call("integer-"+ordering, only(engine.Integer, "Row", "x"), value(engine.Integer, "18"))
+			for _, body := range []string{test, call("not", test)} {
+				db.agree(t, allowIf(t, container("Row", attribute("x", engine.Integer, "")), body), nil, rows, sources{"x": source}, false)
+			}
+		}
 	}
 }
 

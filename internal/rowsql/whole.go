@@ -1,0 +1,96 @@
+package rowsql
+
+import (
+	"math/big"
+	"slices"
+
+	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/sqltext"
+)
+
+// wholeInRange is holds for the comparison of a constant with an integer attribute whose source is a float or a numeric,
+// as an age is. Such a source is costly, and this evaluates it once with no subquery.
+func (t *translator) wholeInRange(name string, args []*engine.Expr, want bool) (string, bool) {
+	operator, ok := comparisons[name]
+	if !ok || args[0].Type() != engine.Integer {
+		return "", false
+	}
+	a, b := args[0], args[1]
+	if a.Kind() == engine.ExprValue {
+		operator, a, b = mirrored[operator], b, a
+	}
+	if !want {
+		operator = opposite[operator]
+	}
+	if operator == "<>" || operation(a) != "bag-to-value" || b.Kind() != engine.ExprValue {
+		return "", false
+	}
+	s, ok := t.scalar(a.Args()[0])
+	if !ok || !isFloat(s.Type) && s.Type != "numeric" {
+		return "", false
+	}
+	typ, low, high := "numeric", big.NewInt(-1<<63), big.NewInt(1<<63-1)
+	if isFloat(s.Type) {
+		typ, low, high = "float8", big.NewInt(-largestWholeFloat), big.NewInt(largestWholeFloat)
+	}
+	bound, ok := new(big.Int).SetString(b.Values()[0], 10)
+	if !ok {
+		return "", false
+	}
+	switch operator {
+	case "<":
+		bound.Sub(bound, big.NewInt(1))
+	case ">":
+		bound.Add(bound, big.NewInt(1))
+	}
+	if operator[0] != '<' && bound.Cmp(low) > 0 {
+		low = bound
+	}
+	if operator[0] != '>' && bound.Cmp(high) < 0 {
+		high = bound
+	}
+	if low.Cmp(high) > 0 {
+		return sqlFalse, true
+	}
+	return wholeBetween(s.SQL, typ, low, high), true
+}
+
+func wholeBetween(source, typ string, low, high *big.Int) string {
+	half := func(n *big.Int) string { return literal(new(big.Rat).SetFrac(n, big.NewInt(2)).FloatString(1), typ) }
+	x := cast(source, typ)
+	if isCalendarField(source) {
+		return op(fn("abs", op(x, "-", half(new(big.Int).Add(high, low)))), "<=", half(new(big.Int).Sub(high, low)))
+	}
+	// What is out of range, NULL and NaN included, is moved to a bound that is not whole. One test for wholeness is left.
+	beyond := func(n *big.Int, side int64) string {
+		return half(new(big.Int).Add(new(big.Int).Lsh(n, 1), big.NewInt(side)))
+	}
+	clamped := "LEAST(GREATEST(" + x + ", " + beyond(low, -1) + "), " + beyond(high, 1) + ")"
+	remainder := op(clamped, "%", literal("1", typ))
+	if typ == "float8" {
+		// Floats have no remainder, but the sine in degrees is exactly zero at the multiples of 180 and nowhere else.
+		remainder = fn("sind", op(clamped, "*", literal("180", typ)))
+	}
+	// With = the planner would expect one row in 200, and choose its joins for that.
+	return op(fn("abs", remainder), "<=", literal("0", typ))
+}
+
+var wholeFields = []string{"year", "years", "month", "months", "day", "days", "hour", "hours", "minute", "minutes", "dow", "isodow", "doy"}
+
+// isCalendarField reports whether a source is a field of a date or an interval that is whole or infinite.
+// That is how an age is written, and the test for wholeness would add a sixth to the time of a scan.
+func isCalendarField(source string) bool {
+	tree, err := sqltext.Parse("SELECT "+source, sqltext.Dialect{})
+	if err != nil || len(tree.Statements) != 1 {
+		return false
+	}
+	targets := tree.Statements[0].GetStmt().GetSelectStmt().GetTargetList()
+	if len(targets) != 1 {
+		return false
+	}
+	call := targets[0].GetResTarget().GetVal().GetFuncCall()
+	name, args := call.GetFuncname(), call.GetArgs()
+	return len(name) == 2 && len(args) == 2 && name[0].GetString_().GetSval() == "pg_catalog" &&
+		slices.Contains([]string{"date_part", "extract"}, name[1].GetString_().GetSval()) &&
+		slices.Contains(wholeFields, sqltext.Fold(args[0].GetAConst().GetSval().GetSval()))
+}
