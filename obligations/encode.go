@@ -1,17 +1,14 @@
 package obligations
 
 import (
-	"bytes"
 	"crypto/rand"
 	"encoding/base32"
-	"encoding/json"
-	"fmt"
+	"maps"
 	"slices"
-	"unicode"
-)
+	"strconv"
 
-// timeLayout always has three decimals, so that times sort as text.
-const timeLayout = "2006-01-02T15:04:05.000Z"
+	"github.com/pgepal/pgepal/internal/journalfile"
+)
 
 var crockford = base32.NewEncoding("0123456789ABCDEFGHJKMNPQRSTVWXYZ")
 
@@ -24,30 +21,84 @@ func NewReference() string {
 
 // MarshalJSON prints what is nil as empty, so that readers meet no null.
 // A struct that embeds an Outcome inherits this method, and needs its own.
-func (o Outcome) MarshalJSON() ([]byte, error) { return marshal(o.withoutNil()) }
+func (o Outcome) MarshalJSON() ([]byte, error) { return journalfile.Marshal(o.withoutNil()) }
+
+// EncodedOutcome is an Outcome as the journal writes it.
+type EncodedOutcome struct{ fields []byte }
+
+// Encode does once, for AppendEncoded, most of the work of Append. Later changes to o do not reach the result.
+func (o Outcome) Encode() EncodedOutcome {
+	object, _ := o.MarshalJSON() // strings always encode
+	return EncodedOutcome{members(object)}
+}
+
+// members turns a JSON object, in place, into its members with a comma before each.
+func members(object []byte) []byte {
+	object[0] = ','
+	return object[:len(object)-1]
+}
 
 // MarshalJSON prints the time in UTC with milliseconds, and the outcome as Outcome does.
-func (r Record) MarshalJSON() ([]byte, error) { return r.marshal(r.Time.UTC().Format(timeLayout)) }
-
-// marshal leaves out an empty time: in the journal, the time is part of the envelope.
-func (r Record) marshal(time string) ([]byte, error) {
-	return marshal(struct {
-		Reference       string              `json:"reference"`
-		Time            string              `json:"time,omitempty"`
-		Login           string              `json:"login"`
-		ApplicationName string              `json:"application_name"`
-		Address         string              `json:"address"`
-		Statement       string              `json:"statement"`
-		Enforced        bool                `json:"enforced"`
-		Policy          string              `json:"policy"`
-		Revision        string              `json:"revision"`
-		Attributes      map[string][]string `json:"attributes,omitempty"`
-		plainOutcome
-	}{
-		r.Reference, time, r.Login, r.ApplicationName, r.Address, r.Statement, r.Enforced, r.Policy, r.Revision,
-		bagsOrEmpty(r.Attributes), r.withoutNil(),
-	})
+func (r Record) MarshalJSON() ([]byte, error) {
+	text := appendString(append(make([]byte, 0, 1<<10), `{"reference":`...), r.Reference)
+	text = append(r.Time.UTC().AppendFormat(append(text, `,"time":"`...), journalfile.TimeLayout), '"')
+	return append(r.appendFields(text, EncodedOutcome{}), '}'), nil
 }
+
+// appendFields adds all but the reference and the time.
+func (r *Record) appendFields(text []byte, outcome EncodedOutcome) []byte {
+	text = appendString(append(text, `,"login":`...), r.Login)
+	text = appendString(append(text, `,"application_name":`...), r.ApplicationName)
+	text = appendString(append(text, `,"address":`...), r.Address)
+	text = appendString(append(text, `,"statement":`...), r.Statement)
+	text = strconv.AppendBool(append(text, `,"enforced":`...), r.Enforced)
+	text = appendString(append(text, `,"policy":`...), r.Policy)
+	text = appendString(append(text, `,"revision":`...), r.Revision)
+	if len(r.Attributes) > 0 {
+		text = appendBags(append(text, `,"attributes":`...), r.Attributes)
+	}
+	if outcome.fields == nil {
+		outcome = r.Encode()
+	}
+	return append(text, outcome.fields...)
+}
+
+func appendBags(text []byte, bags map[string][]string) []byte {
+	text = append(text, '{')
+	for i, name := range slices.Sorted(maps.Keys(bags)) {
+		if i > 0 {
+			text = append(text, ',')
+		}
+		text = append(appendString(text, name), ":["...)
+		for k, value := range bags[name] {
+			if k > 0 {
+				text = append(text, ',')
+			}
+			text = appendString(text, value)
+		}
+		text = append(text, ']')
+	}
+	return append(text, '}')
+}
+
+// appendString quotes ASCII itself, since nearly every statement is, and leaves the rest to the library.
+func appendString(text []byte, s string) []byte {
+	start, plain := len(text), 0
+	text = append(text, '"')
+	for i := range len(s) {
+		switch c := s[i]; {
+		case c >= ' ' && c <= '~' && c != '"' && c != '\\':
+		case shortEscapes[c] != 0:
+			text, plain = append(append(text, s[plain:i]...), '\\', shortEscapes[c]), i+1
+		default:
+			quoted, _ := journalfile.Marshal(s) // strings always encode
+			return append(text[:start], quoted...)
+		}
+	}
+	return append(append(text, s[plain:]...), '"')
+}
+
+var shortEscapes = [256]byte{'"': '"', '\\': '\\', '\n': 'n', '\r': 'r', '\t': 't'}
 
 // plainOutcome is Outcome without its methods.
 type plainOutcome Outcome
@@ -79,28 +130,4 @@ func bagsOrEmpty(bags map[string][]string) map[string][]string {
 		filled[name] = orEmpty(bag)
 	}
 	return filled
-}
-
-// marshal returns one line of valid UTF-8 without control characters, and with SQL's < and > left readable.
-func marshal(v any) ([]byte, error) {
-	var b bytes.Buffer
-	encoder := json.NewEncoder(&b)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(v); err != nil {
-		return nil, err
-	}
-	text := b.Bytes()[:b.Len()-1]
-	// encoding/json leaves DEL and U+0080 to U+009F, which terminals obey and some readers split lines at.
-	if bytes.IndexByte(text, 0x7f) < 0 && bytes.IndexByte(text, 0xc2) < 0 {
-		return text, nil
-	}
-	escaped := make([]byte, 0, len(text))
-	for _, c := range string(text) {
-		if unicode.IsControl(c) {
-			escaped = fmt.Appendf(escaped, `\u%04x`, c)
-		} else {
-			escaped = append(escaped, string(c)...)
-		}
-	}
-	return escaped, nil
 }

@@ -9,12 +9,14 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/pgepal/pgepal/internal/journalfile"
 )
 
 var (
 	eventKind = regexp.MustCompile(`^[a-z][a-z0-9_-]*$`)
 	// ownKinds and ownFields have a meaning for readers and for verification.
-	ownKinds  = []string{kindStatement, kindStart, "expiry"}
+	ownKinds  = []string{journalfile.Statement, journalfile.Start, journalfile.Expiry}
 	ownFields = []string{"v", "journal", "seq", "kind", "time", "key", "prev", "mac"}
 )
 
@@ -25,17 +27,18 @@ func (j *Journal) Event(kind string, fields map[string]any) error {
 	if !eventKind.MatchString(kind) || slices.Contains(ownKinds, kind) {
 		return fmt.Errorf("writing the journal: an event's kind is a lower-case word other than %s, not %q", strings.Join(ownKinds, ", "), kind)
 	}
-	object, err := marshalFields(fields)
+	encoded, err := encodeFields(fields)
 	if err != nil {
 		return fmt.Errorf("writing the journal: %w", err)
 	}
-	_, err = j.commit(kind, object)
+	_, err = j.commit(kind, encoded, j.options.SyncAlways)
 	return err
 }
 
-func marshalFields(fields map[string]any) ([]byte, error) {
+// encodeFields returns JSON members, each after a comma.
+func encodeFields(fields map[string]any) ([]byte, error) {
 	if len(fields) == 0 {
-		return []byte("{}"), nil
+		return nil, nil
 	}
 	for name := range fields {
 		// encoding/json matches names in any letter case.
@@ -43,7 +46,11 @@ func marshalFields(fields map[string]any) ([]byte, error) {
 			return nil, fmt.Errorf("every record has a field %q; give the event's field another name", name)
 		}
 	}
-	return marshal(fields)
+	object, err := journalfile.Marshal(fields)
+	if err != nil {
+		return nil, err
+	}
+	return members(object), nil
 }
 
 // HashKey returns a keyed hash of a row's key, given as the text of each column by its name. Whoever has the journal's

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/pgepal/pgepal/internal/journalfile"
 )
 
 // inChild runs the calling test again in a process of its own, and returns nil there.
@@ -55,7 +57,7 @@ func TestKilledWriterLosesNothingThatItConfirmed(t *testing.T) {
 	child, dir := inChild(t)
 	if child == nil {
 		j := open(t, dir, Options{})
-		j.segmentBytes = 50_000
+		j.options.SegmentBytes = 50_000
 		for i := range 100_000 {
 			check(t, j.Append(denial(strconv.Itoa(i))))
 			fmt.Println(i)
@@ -108,7 +110,7 @@ func TestChainContinuesPastASegmentWithoutAWholeLine(t *testing.T) {
 	for _, content := range []string{"", `{"v":1,"jour`, "\x00\x00\x00"} {
 		dir := t.TempDir()
 		writeJournal(t, dir, "first")
-		check(t, os.WriteFile(proxySeries(dir).path(3), []byte(content), 0o600))
+		check(t, os.WriteFile(journalfile.Series{StateDir: dir}.Path(3), []byte(content), 0o600))
 		writeJournal(t, dir, "next")
 		wantStatements(t, dir, "first", "next")
 	}

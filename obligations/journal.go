@@ -1,15 +1,18 @@
 package obligations
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"sync"
 	"time"
+
+	"github.com/pgepal/pgepal/internal/journalfile"
 )
 
 const (
-	segmentBytes = 64 << 20
+	defaultSegmentBytes = 64 << 20
 	// syncDelay leaves the fsync itself half of the 100 ms that are promised.
 	syncDelay = 50 * time.Millisecond
 	// largestKeptBuffer keeps one huge statement from holding its memory for good.
@@ -20,51 +23,52 @@ const (
 type Options struct {
 	// SyncAlways makes Append wait until its record is on the disk. Otherwise it gets there within 100 ms.
 	SyncAlways bool
+	// Key is the 32 bytes that seal the records. If it is nil, one is made and kept in the state_dir.
+	Key []byte
+	// SegmentBytes is the size at which a new segment begins. Zero is 64 MiB.
+	SegmentBytes int64
+	// InForce describes the policy. Its fields go in the start record, and in each that tells of an expiry.
+	InForce map[string]any
 }
 
 // Journal appends records to state_dir/journal. It is safe for concurrent use.
 type Journal struct {
-	series       series
-	rowKey       []byte
-	options      Options
-	segmentBytes int64
-	now          func() time.Time
+	series  journalfile.Series
+	options Options
+	rowKey  []byte
+	now     func() time.Time
 
 	mu      sync.Mutex
 	lock    *os.File // nil once closed
-	chain   *chain
+	chain   *journalfile.Chain
 	segment *segment // nil if the next record starts one
-	start   []byte   // the start record, until it is written
+	start   []byte   // the fields of the start record, until it is written
 	buffer  []byte
 	timer   *time.Timer // set while a sync is due
 }
 
 // Open continues the journal in stateDir, or begins one. Only one Journal at a time can have a stateDir open.
 func Open(stateDir string, options Options) (*Journal, error) {
-	return openSeries(stateDir, proxySeries(stateDir), options)
+	return openSeries(journalfile.Series{StateDir: stateDir}, options)
 }
 
 // OpenBeside is Open for a command that may run while the proxy does. It writes a chain of its own in the same
 // folder and with the same key, which is read, verified and shipped with the proxy's. It never waits for another writer.
 func OpenBeside(stateDir string, options Options) (*Journal, error) {
+	if err := checkOwner(journalfile.Series{StateDir: stateDir}.Dir()); err != nil {
+		return nil, fmt.Errorf("opening the journal: %w", err)
+	}
 	for number := 1; ; number++ {
-		if j, err := openSeries(stateDir, commandSeries(stateDir, number), options); !errors.Is(err, errLocked) {
+		if j, err := openSeries(journalfile.CommandSeries(stateDir, number), options); !errors.Is(err, errLocked) {
 			return j, err
 		}
 	}
 }
 
-func openSeries(stateDir string, s series, options Options) (*Journal, error) {
-	j := &Journal{series: s, options: options, segmentBytes: segmentBytes, now: time.Now}
-	if err := os.MkdirAll(s.dir, 0o700); err != nil {
-		return nil, fmt.Errorf("opening the journal: %w; set state_dir to a folder that this user can write", err)
-	}
-	var err error
-	if j.lock, err = s.lock(); err != nil {
+func openSeries(series journalfile.Series, options Options) (*Journal, error) {
+	j, err := lockAndResume(series, options)
+	if err != nil {
 		return nil, fmt.Errorf("opening the journal: %w", err)
-	}
-	if err := j.resume(stateDir); err != nil {
-		return nil, errors.Join(fmt.Errorf("opening the journal: %w", err), j.lock.Close())
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -73,30 +77,55 @@ func openSeries(stateDir string, s series, options Options) (*Journal, error) {
 	return j, nil
 }
 
+func lockAndResume(series journalfile.Series, options Options) (*Journal, error) {
+	options.SegmentBytes = cmp.Or(options.SegmentBytes, defaultSegmentBytes)
+	j := &Journal{series: series, options: options, now: time.Now}
+	err := os.MkdirAll(series.Dir(), 0o700)
+	if err != nil {
+		return nil, fmt.Errorf("%w; set state_dir to a folder that this user can write", err)
+	}
+	if j.lock, err = lockSeries(series); err != nil {
+		return nil, err
+	}
+	// The folder's own name must survive a power cut as well.
+	if err = journalfile.Sync(series.StateDir); err == nil {
+		err = j.resume()
+	}
+	if err != nil {
+		return nil, errors.Join(err, j.lock.Close())
+	}
+	return j, nil
+}
+
 // Append sets r.Time, and r.Reference if it is empty, and writes the record. Once it has returned nil, the record
 // survives the death of this process. After an error the journal is whole, and a later call may succeed.
-func (j *Journal) Append(r *Record) error {
+func (j *Journal) Append(r *Record) error { return j.AppendEncoded(r, EncodedOutcome{}) }
+
+// AppendEncoded is Append for an outcome that repeats. It writes outcome in place of r.Outcome, unless that is zero.
+func (j *Journal) AppendEncoded(r *Record, outcome EncodedOutcome) (err error) {
 	if r.Reference == "" {
 		r.Reference = NewReference()
 	}
-	object, err := r.marshal("")
-	if err != nil {
-		return fmt.Errorf("writing the journal: %w", err)
-	}
-	r.Time, err = j.commit(kindStatement, object)
+	var room [2 << 10]byte // most records are encoded without an allocation
+	fields := appendString(append(room[:0], `,"reference":`...), r.Reference)
+	r.Time, err = j.commit(journalfile.Statement, r.appendFields(fields, outcome), j.options.SyncAlways)
 	return err
 }
 
-func (j *Journal) commit(kind string, object []byte) (at time.Time, err error) {
+func (j *Journal) commit(kind string, fields []byte, wait bool) (at time.Time, err error) {
+	var size int64
 	j.mu.Lock()
 	if err = j.writeStart(); err == nil {
-		at, err = j.write(kind, object)
+		at, err = j.write(kind, fields)
 	}
 	written := j.segment
+	if err == nil {
+		size = written.size.Load()
+	}
 	j.mu.Unlock()
 
-	if err == nil && j.options.SyncAlways {
-		err = written.sync(written.size.Load())
+	if err == nil && wait {
+		err = written.sync(size)
 	}
 	if err != nil {
 		return at, fmt.Errorf("writing the journal: %w", err)
@@ -122,7 +151,7 @@ func (j *Journal) writeStart() error {
 	if j.start == nil {
 		return nil
 	}
-	_, err := j.write(kindStart, j.start)
+	_, err := j.write(journalfile.Start, j.start)
 	if err == nil {
 		j.start = nil
 	}
@@ -130,7 +159,7 @@ func (j *Journal) writeStart() error {
 }
 
 // write reads the clock under the lock, so that times are in the order of the lines.
-func (j *Journal) write(kind string, object []byte) (time.Time, error) {
+func (j *Journal) write(kind string, fields []byte) (time.Time, error) {
 	now := j.now().UTC().Truncate(time.Millisecond)
 	if j.lock == nil {
 		return now, os.ErrClosed
@@ -138,14 +167,14 @@ func (j *Journal) write(kind string, object []byte) (time.Time, error) {
 	if err := j.makeRoom(now); err != nil {
 		return now, err
 	}
-	line := j.chain.seal(j.buffer, kind, now, object)
+	line := j.chain.Seal(j.buffer, kind, now, fields)
 	if cap(line) <= largestKeptBuffer {
 		j.buffer = line
 	}
 	if err := j.segment.write(line); err != nil {
 		return now, err
 	}
-	j.chain.advance(line)
+	j.chain.Advance(line)
 	j.segment.day = dayOf(now)
 	if j.timer == nil {
 		j.timer = time.AfterFunc(syncDelay, j.syncInBackground)
@@ -161,7 +190,7 @@ func (j *Journal) makeRoom(now time.Time) error {
 			return err
 		}
 		size := s.size.Load()
-		if s.err() == nil && (size == 0 || size < j.segmentBytes && !dayOf(now).After(s.day)) {
+		if s.err() == nil && (size == 0 || size < j.options.SegmentBytes && !dayOf(now).After(s.day)) {
 			return nil
 		}
 		j.segment = nil
@@ -170,7 +199,7 @@ func (j *Journal) makeRoom(now time.Time) error {
 		}
 	}
 	var err error
-	j.segment, err = openSegment(j.series.path(j.chain.seq + 1))
+	j.segment, err = openSegment(j.series.Path(j.chain.Seq + 1))
 	return err
 }
 

@@ -14,7 +14,6 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -23,6 +22,8 @@ import (
 	"unicode/utf8"
 
 	"pgregory.net/rapid"
+
+	"github.com/pgepal/pgepal/internal/journalfile"
 )
 
 func must[T any](value T, err error) T {
@@ -196,7 +197,7 @@ func TestConcurrentAppendsFormOneChainAcrossSegments(t *testing.T) {
 	for _, options := range []Options{{}, {SyncAlways: true}} {
 		dir := t.TempDir()
 		j := open(t, dir, options)
-		j.segmentBytes = 20_000
+		j.options.SegmentBytes = 20_000
 		var writers sync.WaitGroup
 		for range 8 {
 			writers.Go(func() {
@@ -213,23 +214,11 @@ func TestConcurrentAppendsFormOneChainAcrossSegments(t *testing.T) {
 			t.Errorf("%d segments, want more", len(segments(dir)))
 		}
 		for _, path := range segments(dir) {
-			if first, _, _ := bytes.Cut(must(os.ReadFile(path)), []byte("\n")); !bytes.Contains(first, fmt.Appendf(nil, `"seq":%d,`, firstSeq(path))) {
+			if first, _, _ := bytes.Cut(must(os.ReadFile(path)), []byte("\n")); !bytes.Contains(first, fmt.Appendf(nil, `"seq":%d,`, journalfile.FirstSeq(path))) {
 				t.Errorf("%s starts with %s", path, first)
 			}
 		}
 	}
-}
-
-func TestOldDaysCanExpireWithoutBreakingTheChain(t *testing.T) {
-	dir := t.TempDir()
-	j := open(t, dir, Options{})
-	for day := range 3 {
-		j.now = func() time.Time { return time.Now().AddDate(0, 0, 2*day+2) }
-		check(t, j.Append(denial(strconv.Itoa(day))))
-	}
-	check(t, errors.Join(j.Close(), os.Remove(segments(dir)[0]), os.Remove(segments(dir)[0])))
-	writeJournal(t, dir, "3")
-	wantStatements(t, dir, "1", "2", "3")
 }
 
 func TestSyncAlwaysReturnsOnlyOnceSynced(t *testing.T) {
@@ -288,16 +277,15 @@ func TestDocumentedExampleIsWhatTheJournalWrites(t *testing.T) {
 	dir := t.TempDir()
 	start, _, _ := bytes.Cut(example, []byte("\n"))
 	check(t, errors.Join(
-		os.Mkdir(journalDir(dir), 0o700),
+		os.Mkdir(filepath.Join(dir, "journal"), 0o700),
 		os.WriteFile(filepath.Join(dir, "journal.key"), exampleKey, 0o600),
-		os.WriteFile(proxySeries(dir).path(1), example, 0o600)))
+		os.WriteFile(journalfile.Series{StateDir: dir}.Path(1), example, 0o600)))
 
-	c := newChain(key(dir))
-	c.journal = "5f1c9a7e03b2d846"
-	c.advance(append(slices.Clip(start), '\n'))
+	c := journalfile.NewChain(key(dir))
+	c.Resume(must(journalfile.Parse(start)))
 	for r, err := range Read(dir) {
 		check(t, err)
-		if line := c.seal(nil, kindStatement, r.Time, must(r.marshal(""))); !bytes.HasSuffix(example, line) {
+		if line := c.Seal(nil, "statement", r.Time, r.appendFields([]byte(`,"reference":"7K3M9Q2X"`), r.Encode())); !bytes.HasSuffix(example, line) {
 			t.Errorf("the journal would write\n%s", line)
 		}
 	}
@@ -306,10 +294,18 @@ func TestDocumentedExampleIsWhatTheJournalWrites(t *testing.T) {
 }
 
 func BenchmarkAppend(b *testing.B) {
-	j, r := open(b, b.TempDir(), Options{}), denial("SELECT card_number FROM customers WHERE email = $1")
-	b.ReportAllocs()
-	for b.Loop() {
-		r.Reference = ""
-		check(b, j.Append(r))
+	r := denial("SELECT card_number FROM customers WHERE email = $1")
+	r.Attributes = nil
+	for name, outcome := range map[string]EncodedOutcome{"new outcome": {}, "repeated outcome": r.Encode()} {
+		b.Run(name, func(b *testing.B) {
+			j := open(b, b.TempDir(), Options{})
+			b.ReportAllocs()
+			for b.Loop() {
+				r.Reference = ""
+				if err := j.AppendEncoded(r, outcome); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
 	}
 }

@@ -1,17 +1,21 @@
 package obligations
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
+	"maps"
 	"slices"
+
+	"github.com/pgepal/pgepal/internal/journalfile"
 )
 
 // resume finds where the chain ended, and deals with a line that a crash cut short.
-func (j *Journal) resume(stateDir string) error {
-	paths, err := j.series.segments()
+func (j *Journal) resume() (err error) {
+	if j.options.Key, err = loadKey(j.series.StateDir, j.options.Key); err != nil {
+		return err
+	}
+	j.chain, j.rowKey = journalfile.NewChain(j.options.Key), mac(j.options.Key, "pgepal row keys")
+	paths, err := j.series.Segments()
 	if err != nil {
 		return err
 	}
@@ -19,41 +23,29 @@ func (j *Journal) resume(stateDir string) error {
 	if err != nil {
 		return err
 	}
-	key, err := loadKey(stateDir, last.Version == 0)
-	if err != nil {
-		return err
-	}
-	j.chain, j.rowKey = newChain(key), mac(key, "pgepal row keys")
-
 	// A record that lacks only its newline is kept: an editor may have dropped that long after the answer was sent.
-	whole := j.chain.authentic(append(slices.Clip(tail), '\n'))
+	whole, tornBytes := j.chain.Authentic(tail), len(tail)
 	if whole {
-		last, _ = parseEnvelope(tail)
-	}
-	switch {
-	case last.Version > formatVersion:
-		return fmt.Errorf("%s was written in format %d by a newer pgepal; run that one, or use another state_dir", j.series.dir, last.Version)
-	case last.Version == 0:
-	case last.Key != j.chain.keyID:
-		return fmt.Errorf("%s is not this journal's key; %s", filepath.Join(stateDir, keyFile), keyCure(stateDir))
-	default:
-		j.chain.journal, j.chain.seq = last.Journal, last.Seq
-		copy(j.chain.last[:], last.MAC)
-	}
-
-	tornBytes := len(tail)
-	if whole {
+		if last, err = journalfile.Parse(tail); err != nil {
+			return err
+		}
 		tornBytes = 0
 	}
-	j.start = fmt.Appendf(nil, `{"torn_bytes":%d}`, tornBytes)
-	if len(paths) == 0 {
-		return nil
+	if last.Seq > 0 {
+		j.chain.Resume(last)
 	}
+	if j.start, err = encodeFields(j.inForceWith(map[string]any{"torn_bytes": tornBytes})); err != nil || len(paths) == 0 {
+		return err
+	}
+
 	newest := paths[len(paths)-1]
 	// Names must keep rising, even if the records before this segment have gone.
-	j.chain.seq = max(j.chain.seq+1, firstSeq(newest)) - 1
+	j.chain.Seq = max(j.chain.Seq+1, journalfile.FirstSeq(newest)) - 1
 	if j.segment, err = openSegment(newest); err != nil {
 		return err
+	}
+	if last.Seq > 0 {
+		j.segment.day = dayOf(last.Time) // a copy or a restore changes the file's own time
 	}
 	if whole {
 		err = j.segment.write([]byte("\n"))
@@ -68,25 +60,27 @@ func (j *Journal) resume(stateDir string) error {
 	return nil
 }
 
+func (j *Journal) inForceWith(fields map[string]any) map[string]any {
+	all := map[string]any{}
+	maps.Copy(all, j.options.InForce)
+	maps.Copy(all, fields)
+	return all
+}
+
 // readEnd returns the last record, zero if there is none, and what follows the newest segment's last newline.
 // Damaged lines are passed over and left in place: they are evidence.
-func readEnd(paths []string) (last envelope, tail []byte, err error) {
+func readEnd(paths []string) (last journalfile.Envelope, tail []byte, err error) {
 	for i, path := range slices.Backward(paths) {
-		text, err := os.ReadFile(path)
-		if err != nil {
-			return envelope{}, nil, err
+		end, err := journalfile.ReadEnd(path)
+		if errors.Is(err, journalfile.ErrNewer) {
+			err = fmt.Errorf("%s was written by a newer pgepal; run that one, or use another state_dir", path)
 		}
-		end := bytes.LastIndexByte(text, '\n') + 1
 		if i == len(paths)-1 {
-			tail = text[end:]
+			tail = end.Tail
 		}
-		for end > 0 {
-			begin := bytes.LastIndexByte(text[:end-1], '\n') + 1
-			if e, ok := parseEnvelope(text[begin:end]); ok {
-				return e, tail, nil
-			}
-			end = begin
+		if err != nil || end.Last.Seq > 0 {
+			return end.Last, tail, err
 		}
 	}
-	return envelope{}, tail, nil
+	return last, tail, nil
 }

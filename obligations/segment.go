@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/pgepal/pgepal/internal/journalfile"
 )
 
 // segment is the file being appended to. One goroutine at a time may write; any may sync meanwhile.
@@ -34,7 +36,7 @@ func openSegment(path string) (*segment, error) {
 	}
 	info, err := file.Stat()
 	if err == nil {
-		err = syncDir(filepath.Dir(path))
+		err = journalfile.Sync(filepath.Dir(path))
 	}
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
@@ -97,13 +99,4 @@ func (s *segment) err() error {
 
 func (s *segment) close() error {
 	return errors.Join(s.mend(), s.sync(s.size.Load()), s.file.Close())
-}
-
-// syncDir makes the names in a folder survive a power cut.
-func syncDir(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }

@@ -1,29 +1,21 @@
 package obligations
 
 import (
-	"bytes"
-	"crypto/rand"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"syscall"
-)
 
-const (
-	keyFile  = "journal.key"
-	lockFile = "journal.lock"
-	keyBytes = 32
+	"github.com/pgepal/pgepal/internal/journalfile"
 )
 
 var errLocked = errors.New("in use by another pgepal")
 
-// lock takes a lock that the kernel releases however the process ends. Closing the file releases it too.
-func (s series) lock() (*os.File, error) {
-	stateDir := filepath.Dir(s.dir)
-	f, err := os.OpenFile(filepath.Join(stateDir, s.prefix+lockFile), os.O_RDWR|os.O_CREATE, 0o600)
+// lockSeries takes a lock that the kernel releases however the process ends. Closing the file releases it too.
+func lockSeries(s journalfile.Series) (*os.File, error) {
+	f, err := os.OpenFile(filepath.Join(s.StateDir, s.Prefix+"journal.lock"), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("%w; set state_dir to a folder that this user can write", err)
 	}
@@ -33,51 +25,65 @@ func (s series) lock() (*os.File, error) {
 	}
 	_ = f.Close()
 	if errors.Is(err, syscall.EWOULDBLOCK) {
-		return nil, fmt.Errorf("%s is %w; stop that one, or give each its own state_dir", stateDir, errLocked)
+		return nil, fmt.Errorf("%s is %w; stop that one, or give each its own state_dir", s.StateDir, errLocked)
 	}
 	return nil, fmt.Errorf("locking %s: %w", f.Name(), err)
 }
 
-// loadKey makes a key only for an empty journal: with a new one, the records so far could not be verified.
-func loadKey(stateDir string, empty bool) ([]byte, error) {
-	path := filepath.Join(stateDir, keyFile)
-	text, err := os.ReadFile(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist) && empty:
-		if err := createKey(path); err != nil {
-			return nil, err
-		}
-		return loadKey(stateDir, false)
-	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("%s is missing; %s", path, keyCure(stateDir))
-	case err != nil:
+// checkOwner keeps a command that is run with sudo from leaving files which the proxy can neither ship nor expire.
+func checkOwner(dir string) error {
+	info, err := os.Stat(dir)
+	if err != nil {
+		return nil // it is made, or reported, when the journal is opened
+	}
+	if stat, ok := info.Sys().(*syscall.Stat_t); ok && os.Geteuid() == 0 && stat.Uid != 0 {
+		return fmt.Errorf("%s belongs to user %d, who could not read what root adds to it; run this command as that user", dir, stat.Uid)
+	}
+	return nil
+}
+
+// loadKey returns the key of every chain in stateDir. It makes one only for an empty journal:
+// with a new key, the records so far could not be verified.
+func loadKey(stateDir string, given []byte) ([]byte, error) {
+	sealedWith, err := keyInUse(stateDir)
+	if err != nil {
 		return nil, err
 	}
-	key, err := hex.DecodeString(string(bytes.TrimSpace(text)))
-	if err != nil || len(key) != keyBytes {
-		return nil, fmt.Errorf("%s does not hold %d hexadecimal digits; restore it from a backup", path, 2*keyBytes)
+	cure := fmt.Sprintf("restore the key that sealed the records, or move %s aside to begin a new journal", stateDir)
+	key, source := given, "the key given"
+	if given == nil {
+		source = journalfile.KeyPath(stateDir)
+		key, err = journalfile.ReadKey(source)
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && sealedWith == "":
+		return journalfile.CreateKey(source)
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("%s is missing; %s", source, cure)
+	case err != nil:
+		return nil, err
+	case len(key) != journalfile.KeyBytes:
+		return nil, fmt.Errorf("%s has %d bytes, and a key has %d", source, len(key), journalfile.KeyBytes)
+	case sealedWith != "" && sealedWith != journalfile.NewSealer(key).KeyID:
+		return nil, fmt.Errorf("%s is not this journal's key; %s", source, cure)
 	}
 	return key, nil
 }
 
-func keyCure(stateDir string) string {
-	return fmt.Sprintf("restore the key that sealed the records, or move %s aside to begin a new journal", journalDir(stateDir))
-}
-
-// createKey links the file into place, so that a crash leaves a whole key or none,
-// and of two processes that begin at once both take the first one's.
-func createKey(path string) error {
-	key := make([]byte, keyBytes)
-	_, _ = rand.Read(key) // never fails
-	f, err := os.CreateTemp(filepath.Dir(path), keyFile+".*")
+// keyInUse returns the id of the key that sealed the journal, or "" if it has no record.
+func keyInUse(stateDir string) (string, error) {
+	all, err := journalfile.AllSeries(stateDir)
 	if err != nil {
-		return err
+		return "", err
 	}
-	_, err = fmt.Fprintf(f, "%x\n", key)
-	if err = errors.Join(err, f.Sync(), f.Close()); err == nil {
-		if err = os.Link(f.Name(), path); errors.Is(err, fs.ErrExist) {
-			err = nil
+	for _, series := range all {
+		paths, err := series.Segments()
+		if err != nil {
+			return "", err
+		}
+		if last, _, err := readEnd(paths); err != nil || last.Seq > 0 {
+			return last.Key, err
 		}
 	}
-	return errors.Join(err, os.Remove(f.Name()), syncDir(filepath.Dir(path)))
+	return "", nil
 }
