@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -25,6 +26,7 @@ func LoadPolicy(path string) (*Policy, error) {
 	var problems problem.List
 	var policy *Policy
 	if written := epalxml.ReadPolicy(path, data, &problems); written != nil {
+		written.SHA256 = sha256.Sum256(data)
 		policy = compile(written, readVocabulary(written, &problems), &problems)
 	}
 	if err := problems.Err(); err != nil {
@@ -56,7 +58,11 @@ func readVocabulary(policy *source.Policy, problems *problem.List) *source.Vocab
 		problems.Add(policy.File, ref.Line, "cannot read the vocabulary: %v%s", err, hint)
 		return nil
 	}
-	return epalxml.ReadVocabulary(path, data, problems)
+	written := epalxml.ReadVocabulary(path, data, problems)
+	if written != nil {
+		written.SHA256 = sha256.Sum256(data)
+	}
+	return written
 }
 
 // locate reads a location as a path, from Windows too, and else as a URI with escapes such as %20.

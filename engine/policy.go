@@ -74,6 +74,11 @@ func (p *Policy) ID() string { return p.source.Information.ID }
 // Revision returns the policy's revision number.
 func (p *Policy) Revision() string { return p.source.Information.Version.Revision }
 
+// SHA256 returns the hashes of the policy's file and of its vocabulary's, as they were when they were read.
+func (p *Policy) SHA256() (policy, vocabulary [32]byte) {
+	return p.source.SHA256, p.vocabulary.source.SHA256
+}
+
 // Vocabulary returns the vocabulary that the policy refers to.
 func (p *Policy) Vocabulary() *Vocabulary { return p.vocabulary }
 

@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"errors"
 	"io"
 	"io/fs"
@@ -62,6 +63,7 @@ func (r *reader) read() []byte {
 		r.failAt(0, "larger than %d MB, which no mapping is", largestFile>>20)
 		return nil
 	}
+	r.sha256 = sha256.Sum256(raw)
 	// Without a byte-order mark, YAML tells UTF-16 by the zero byte of the first character.
 	unmarked := unicode.UTF8
 	if len(raw) >= 2 && raw[0] == 0 {

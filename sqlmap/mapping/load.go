@@ -44,6 +44,7 @@ func Load(path string) (*Mapping, error) {
 	}
 	m := &Mapping{
 		File:               path,
+		SHA256:             l.sha256,
 		Listen:             l.listen(top.get("listen")),
 		Upstream:           l.upstream(top.require("upstream", "postgres://postgres@127.0.0.1:5432/shop")),
 		StateDir:           l.stateDir(top.get("state_dir")),
@@ -71,25 +72,6 @@ func Load(path string) (*Mapping, error) {
 	}
 	m.warnings = l.warnings
 	return m, nil
-}
-
-// StateDir returns a mapping's state_dir and reads nothing else, so that the journal stays within reach
-// when the policy is broken or a secret is not at hand.
-func StateDir(path string) (string, error) {
-	r := &reader{file: path}
-	root := r.document()
-	if root == nil || !is(root, yaml.MappingNode) {
-		r.entries(root, "the mapping")
-		return "", r.problems.Err()
-	}
-	var value *yaml.Node
-	for _, e := range r.entries(root, "the mapping") {
-		if e.name == "state_dir" {
-			value = e.value
-		}
-	}
-	dir := r.stateDir(value)
-	return dir, r.problems.Err()
 }
 
 // policy finds the vocabulary even if the policy has mistakes, so that the mapping's are found in the same run.

@@ -12,9 +12,10 @@ import (
 // Mapping is a validated deploymap.yaml with its defaults filled in and its paths made absolute.
 // Nothing changes it after Load.
 type Mapping struct {
-	File     string // as given to Load, for messages
-	Listen   string // host:port, or the path of a Unix socket
-	Upstream string // a libpq connection string
+	File     string   // as given to Load, for messages
+	SHA256   [32]byte // of the file, as it was read
+	Listen   string   // host:port, or the path of a Unix socket
+	Upstream string   // a libpq connection string
 	Policy   *engine.Policy
 	StateDir string
 
@@ -56,12 +57,6 @@ type Name struct{ Schema, Name string }
 type TLS struct {
 	Cert, Key string
 	Require   bool
-}
-
-// Audit says what the journal records, and when it reaches the disk.
-type Audit struct {
-	RecordAll  bool // record: all
-	SyncAlways bool // sync: always
 }
 
 // Limits bound what one client can cost.

@@ -20,6 +20,7 @@ const mostProblems = 1000
 // A nil node is a key that was left out: that is never a mistake here, only in section.require.
 type reader struct {
 	file     string
+	sha256   [32]byte // of the file, once it is read
 	problems problem.List
 	reported int // in this file, listed or not
 	warnings problem.List

@@ -74,14 +74,6 @@ func (r *reader) tls(n *yaml.Node) TLS {
 	return t
 }
 
-func (r *reader) audit(n *yaml.Node) Audit {
-	s := r.section(n, "audit", "record", "sync")
-	return Audit{
-		RecordAll:  s.choice("record", "required", "all") == "all",
-		SyncAlways: s.choice("sync", "interval", "always") == "always",
-	}
-}
-
 func (r *reader) limits(n *yaml.Node) Limits {
 	s := r.section(n, "limits", "statement_size", "clients", "prepared_statements", "login_timeout", "drain_timeout")
 	limits := Limits{

@@ -49,6 +49,7 @@ type Version struct {
 
 // Vocabulary is an epal-vocabulary.
 type Vocabulary struct {
+	SHA256                                            [32]byte // of the file
 	File                                              string
 	Information                                       Information
 	UserCategories, DataCategories, Purposes, Actions []Term
@@ -75,6 +76,7 @@ type Attribute struct {
 
 // Policy is an epal-policy.
 type Policy struct {
+	SHA256                         [32]byte // of the file
 	File                           string
 	Line                           int
 	Information                    Information
