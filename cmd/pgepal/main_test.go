@@ -50,7 +50,7 @@ func TestWrongUsageExitsWithTwoAndAFailureWithOne(t *testing.T) {
 	}{
 		{"", 2, "a command is needed: audit,"},
 		{"audti", 2, `unknown command "audti"; did you mean "audit"?`},
-		{"audit", 2, "a command is needed: list"},
+		{"audit", 2, "a command is needed: checkpoint, list,"},
 		{"audit lst", 2, `did you mean "list"?`},
 		{"help audit lst", 2, `did you mean "list"?`},
 		{"completion csh", 2, `unknown command "csh"`},

@@ -1,103 +1,104 @@
 package cli
 
 import (
-	"bufio"
-	"errors"
+	"context"
 	"fmt"
-	"io"
-	"time"
+	"log/slog"
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgepal/pgepal/obligations"
+	"github.com/pgepal/pgepal/internal/audit"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 func newAuditCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "audit",
-		Short:   "Read the journal",
-		Example: "  pgepal audit list --denied",
+		Use:   "audit",
+		Short: "Read and verify the journal",
+		Example: `  pgepal audit list --denied
+  pgepal audit verify`,
 	}
 	cmd.AddCommand(newAuditListCommand())
+	cmd.AddCommand(newAuditVerifyCommand())
+	cmd.AddCommand(newAuditCheckpointCommand())
+	cmd.AddCommand(newAuditShipCommand())
 	return cmd
 }
 
-func newAuditListCommand() *cobra.Command {
-	var filter auditFilter
-	var asJSON bool
-	cmd := &cobra.Command{
-		Use:   "list",
-		Short: "List the journal's records, oldest first",
-		Long: `List the statements that the journal has recorded, oldest first. A record is shown if it passes every filter.
+// journalPlace is where a command finds the journal. Each part of the mapping is read only if it is needed,
+// so that the journal stays within reach when the policy is broken or a secret is not at hand.
+type journalPlace struct{ mapping, stateDir string }
 
-Only state_dir is taken from the mapping, so this needs no database, no valid policy and no secrets,
-and works while the proxy runs. A damaged line is reported and passed over, and the exit status is then 1.
+func findJournal(cmd *cobra.Command) (p journalPlace, err error) {
+	if p.mapping, err = configPath(cmd); err == nil {
+		p.stateDir, err = mapping.StateDir(p.mapping)
+	}
+	return p, err
+}
 
-A TIME is a date or a date and time (2026-12-21, 2026-12-21T09:30:00+01:00), in UTC unless it has a zone,
-or a time ago (90m, 24h, 7d).`,
-		Example: `  pgepal audit list --denied
-  pgepal audit list --since 24h --login storefront --table customers
-  pgepal audit list --reference 7K3M9Q2X --json`,
-		Args: cobra.NoArgs,
+func (p journalPlace) key() ([]byte, error) {
+	settings, err := mapping.AuditOf(p.mapping)
+	if err != nil {
+		return nil, err
+	}
+	return audit.Key(p.stateDir, settings)
+}
+
+func (p journalPlace) upstream() (string, error) { return mapping.UpstreamOf(p.mapping) }
+
+func (p journalPlace) connect(ctx context.Context) (*audit.Copy, error) {
+	upstream, err := p.upstream()
+	if err != nil {
+		return nil, err
+	}
+	return audit.Connect(ctx, upstream)
+}
+
+func newAuditCheckpointCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "checkpoint",
+		Short: "Print where the journal ends, to keep elsewhere",
+		Long: `Print the seq and mac of the last record of each chain, a line each. Keep them where the proxy's host cannot
+change them: 'audit verify --checkpoint' then finds a tail that was cut or rewritten, even by someone who has the key.
+A file may hold any number of checkpoints. This needs neither the key nor the database.`,
+		Example: "  pgepal audit checkpoint >> checkpoints.jsonl",
+		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := filter.prepare(time.Now()); err != nil {
-				return usageError{err}
-			}
-			path, err := configPath(cmd)
+			place, err := findJournal(cmd)
 			if err != nil {
 				return err
 			}
-			stateDir, err := mapping.StateDir(path)
-			if err != nil {
-				return err
-			}
-			return listRecords(stateDir, &filter, asJSON, cmd.OutOrStdout(), cmd.ErrOrStderr())
+			return audit.WriteCheckpoint(cmd.OutOrStdout(), place.stateDir)
 		},
 	}
-	flags := cmd.Flags()
-	flags.BoolVar(&asJSON, "json", false, "print one JSON object a line")
-	flags.BoolVar(&filter.denied, "denied", false, "only denials, those of mode observe included")
-	flags.StringVar(&filter.sinceText, "since", "", "only records at or after `TIME`")
-	flags.StringVar(&filter.untilText, "until", "", "only records before `TIME`")
-	flags.StringVar(&filter.login, "login", "", "only statements of this `ROLE`")
-	flags.StringVar(&filter.purpose, "purpose", "", "only statements for exactly this `PURPOSE`")
-	flags.StringVar(&filter.rule, "rule", "", "only rulings in which this `RULE` had a part")
-	flags.StringVar(&filter.table, "table", "", "only statements that touch this `TABLE`, written as in SQL; without a schema, in any")
-	flags.StringVar(&filter.reference, "reference", "", "only the record with this `REFERENCE`, as a denial quotes it")
-	return cmd
 }
 
-func listRecords(stateDir string, filter *auditFilter, asJSON bool, stdout, stderr io.Writer) error {
-	write := writeRecordText
-	if asJSON {
-		write = writeRecordJSON
-	}
-	out := bufio.NewWriter(stdout)
-	var read, shown, unreadable int
-	for record, err := range obligations.Read(stateDir) {
-		if err != nil {
-			unreadable++
-			fmt.Fprintln(stderr, err)
-			continue
-		}
-		if read++; filter.passes(record) {
-			shown++
-			if err := write(out, record); err != nil {
+func newAuditShipCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "ship",
+		Short: "Send the records that the copy in PostgreSQL lacks",
+		Long: `Send the records of state_dir that pgepal.journal lacks. A running proxy does this by itself, so this is for
+the state_dir of one that will not start again. It is safe at any time: no record is stored twice.`,
+		Example: "  pgepal audit ship",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			place, err := findJournal(cmd)
+			if err != nil {
 				return err
 			}
-		}
+			key, err := place.key()
+			if err != nil {
+				return err
+			}
+			upstream, err := place.upstream()
+			if err != nil {
+				return err
+			}
+			added, err := audit.Ship(cmd.Context(), place.stateDir, key, upstream, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+			if err == nil || added > 0 {
+				fmt.Fprintf(cmd.OutOrStdout(), "Records shipped: %d\n", added)
+			}
+			return err
+		},
 	}
-	switch err := out.Flush(); {
-	case err != nil:
-		return err
-	case unreadable > 0:
-		return errors.New("part of the journal could not be read, so the list may be incomplete")
-	case asJSON || shown > 0:
-	case read == 0:
-		fmt.Fprintf(stderr, "The journal in %s has no records yet.\n", stateDir)
-	default:
-		fmt.Fprintf(stderr, "No record matches, of %d in the journal.\n", read)
-	}
-	return nil
 }

@@ -1,12 +1,16 @@
 package cli
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/pgepal/pgepal/internal/journalfile"
 	"github.com/pgepal/pgepal/obligations"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -16,8 +20,10 @@ type auditFilter struct {
 	denied                                 bool
 	sinceText, untilText                   string
 	login, purpose, rule, table, reference string
+	kinds                                  []string // nil for all
 
 	since, until time.Time
+	needles      [][]byte // which every line that passes holds
 }
 
 // misreadings undoes what people do to a reference that they copy by hand, as Crockford's base 32 provides.
@@ -42,13 +48,49 @@ func (f *auditFilter) prepare(now time.Time) (err error) {
 		}
 		f.table = name.String()
 	}
+	for _, text := range []string{f.login, f.purpose, f.rule, f.table, f.reference} {
+		if verbatim.MatchString(text) {
+			f.needles = append(f.needles, []byte(text+`"`))
+		}
+	}
+	if f.denied {
+		f.needles = append(f.needles, []byte(`"deny"`))
+	}
+	for i, kind := range f.kinds {
+		f.kinds[i] = strings.ToLower(strings.TrimSpace(kind))
+	}
+	if len(f.kinds) == 0 || slices.Contains(f.kinds, "") {
+		return errors.New("--kind needs kinds, such as statement,start, or all")
+	} else if slices.Contains(f.kinds, "all") {
+		f.kinds = nil
+	}
 	return nil
 }
 
+// verbatim matches text that JSON leaves as it is.
+var verbatim = regexp.MustCompile(`^[\w.-]+$`)
+
+func (f *auditFilter) wantsKind(kind string) bool {
+	return f.kinds == nil || slices.Contains(f.kinds, kind)
+}
+
+func (f *auditFilter) describeKinds() string {
+	if f.kinds == nil {
+		return ""
+	}
+	return " of kind " + inert(strings.Join(f.kinds, " or "))
+}
+
+// mayPass spares most lines of a search the decoding, which is nearly all of its cost.
+func (f *auditFilter) mayPass(line *journalfile.Line) bool {
+	return (f.sinceText == "" || !line.Time.Before(f.since)) &&
+		(f.untilText == "" || line.Time.Before(f.until)) &&
+		!slices.ContainsFunc(f.needles, func(needle []byte) bool { return !bytes.Contains(line.Text, needle) })
+}
+
+// passes is for a record that mayPass.
 func (f *auditFilter) passes(r *obligations.Record) bool {
-	return (!f.denied || r.Ruling != "allow") &&
-		(f.sinceText == "" || !r.Time.Before(f.since)) &&
-		(f.untilText == "" || r.Time.Before(f.until)) &&
+	return (!f.denied || r.Ruling == "deny") &&
 		(f.login == "" || r.Login == f.login) &&
 		(f.purpose == "" || slices.Contains(r.Purposes, f.purpose)) &&
 		(f.rule == "" || slices.Contains(r.Rules, f.rule)) &&

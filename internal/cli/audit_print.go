@@ -4,21 +4,59 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"iter"
 	"maps"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 
+	"github.com/pgepal/pgepal/internal/journalfile"
 	"github.com/pgepal/pgepal/obligations"
 )
 
-func writeRecordJSON(w io.Writer, r *obligations.Record) error {
-	line, err := r.MarshalJSON()
+// writeEntryJSON prints the record's own fields, and then those that say which record it is.
+func writeEntryJSON(w io.Writer, e *auditEntry) (err error) {
+	var object []byte
+	if e.Kind == journalfile.Statement {
+		object, err = e.record.MarshalJSON()
+	} else {
+		fields := maps.Clone(e.fields)
+		fields["time"] = strconv.AppendQuote(nil, e.Time.UTC().Format(journalfile.TimeLayout))
+		object, err = journalfile.Marshal(fields)
+	}
+	if err != nil {
+		return err
+	}
+	kind, err := journalfile.Marshal(e.Kind)
 	if err == nil {
-		_, err = w.Write(append(line, '\n'))
+		_, err = fmt.Fprintf(w, `%s,"kind":%s,"journal":"%s","seq":%d}`+"\n", object[:len(object)-1], kind, e.Journal, e.Seq)
 	}
 	return err
+}
+
+func writeEntryText(w io.Writer, e *auditEntry) error {
+	if e.Kind == journalfile.Statement {
+		return writeRecordText(w, &e.record)
+	}
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s  %s\n", e.Time.UTC().Format(journalfile.TimeLayout), inert(e.Kind))
+	for name, value := range describeFields(e) {
+		fmt.Fprintf(&text, "  %-18s %s\n", inert(name), inert(value))
+	}
+	_, err := fmt.Fprintln(w, text.String())
+	return err
+}
+
+// describeFields yields the fields of a record that is not a statement's, by name.
+func describeFields(e *auditEntry) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for _, name := range slices.Sorted(maps.Keys(e.fields)) {
+			if !yield(name, cmp.Or(e.text(name), string(e.fields[name]))) {
+				return
+			}
+		}
+	}
 }
 
 // writeRecordText prints a heading, an indented line for each part that the record has, and an empty line.
@@ -31,20 +69,17 @@ func writeRecordText(w io.Writer, r *obligations.Record) error {
 		ruling += ", not enforced"
 	}
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s  %s  %s\n", r.Time.UTC().Format("2006-01-02T15:04:05.000Z"), inert(r.Reference), inert(ruling))
+	fmt.Fprintf(&text, "%s  %s  %s\n", r.Time.UTC().Format(journalfile.TimeLayout), inert(r.Reference), inert(ruling))
 
-	mandated := make([]string, len(r.Obligations))
-	for i, o := range r.Obligations {
-		mandated[i] = strings.TrimSpace(o.ID + " " + describeBags(o.Parameters))
-	}
 	for _, part := range [][2]string{
 		{"login", describeLogin(r)},
 		{"purpose", strings.Join(r.Purposes, ", ")},
 		{"attributes", describeBags(r.Attributes)},
-		{"statement", strings.Join(strings.Fields(r.Statement), " ")},
+		{"statement", oneLine(r.Statement)},
 		{"denial", r.Message},
 		{"rules", strings.Join(r.Rules, ", ")},
-		{"obligations", strings.Join(mandated, ", ")},
+		{"obligations", describeObligations(r)},
+		{"masked", strings.Join(r.Masked, ", ")},
 	} {
 		if part[1] != "" {
 			fmt.Fprintf(&text, "  %-12s %s\n", part[0], inert(part[1]))
@@ -52,6 +87,16 @@ func writeRecordText(w io.Writer, r *obligations.Record) error {
 	}
 	_, err := fmt.Fprintln(w, text.String())
 	return err
+}
+
+func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
+
+func describeObligations(r *obligations.Record) string {
+	mandated := make([]string, len(r.Obligations))
+	for i, o := range r.Obligations {
+		mandated[i] = strings.TrimSpace(o.ID + " " + describeBags(o.Parameters))
+	}
+	return strings.Join(mandated, ", ")
 }
 
 func describeLogin(r *obligations.Record) string {
@@ -79,6 +124,9 @@ func describeBags(bags map[string][]string) string {
 // inert escapes what a terminal would obey or hide. Clients choose much of a record's text,
 // and must not be able to forge or erase a line of the auditor's screen.
 func inert(text string) string {
+	if !strings.ContainsFunc(text, func(c rune) bool { return c < ' ' || c > '~' }) {
+		return text
+	}
 	var b strings.Builder
 	for _, c := range text {
 		if unicode.IsPrint(c) {

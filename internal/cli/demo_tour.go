@@ -59,7 +59,7 @@ func (d *demo) tour(ctx context.Context) error {
 	fmt.Fprintf(d.out, "ERROR:  %s\nDETAIL:  %s\nHINT:  %s\n", denial.Message, denial.Detail, denial.Hint)
 
 	fmt.Fprint(d.out, "\n3. The journal has the denial, without the query's literal.\n\n")
-	return listRecords(d.mapping.StateDir, &auditFilter{denied: true}, false, d.out, d.stderr)
+	return listDenials(d.mapping.StateDir, d.out, d.stderr)
 }
 
 // invite prints commands that work as they are, from any folder.

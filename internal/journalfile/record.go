@@ -87,10 +87,11 @@ func parseAsSealed(line []byte) (e Envelope, ok bool) {
 }
 
 func (e Envelope) wellFormed() bool {
-	return e.Version == Version && e.Seq > 0 && e.Seq < 1<<63 && isHex(e.Journal) && len(e.MAC) == macDigits && isHex(e.MAC)
+	return e.Version == Version && e.Seq > 0 && e.Seq < 1<<63 && IsHex(e.Journal) && len(e.MAC) == macDigits && IsHex(e.MAC)
 }
 
-func isHex(s string) bool {
+// IsHex tells whether s can be a journal's id or a mac.
+func IsHex(s string) bool {
 	for _, c := range []byte(s) {
 		if (c < '0' || c > '9') && (c < 'a' || c > 'f') {
 			return false

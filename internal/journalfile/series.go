@@ -63,6 +63,11 @@ func eachSegment(dir string, visit func(prefix, path string)) error {
 	return err
 }
 
+// SeriesOf returns the series of a segment.
+func SeriesOf(path string) Series {
+	return Series{filepath.Dir(filepath.Dir(path)), segmentName.FindStringSubmatch(filepath.Base(path))[1]}
+}
+
 // FirstSeq is the seq that a segment's name gives its first record.
 func FirstSeq(path string) uint64 {
 	seq, _ := strconv.ParseUint(segmentName.FindStringSubmatch(filepath.Base(path))[2], 10, 63) // too large reads as the largest
