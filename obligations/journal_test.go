@@ -229,6 +229,30 @@ func TestSyncAlwaysReturnsOnlyOnceSynced(t *testing.T) {
 	}
 }
 
+func TestStatementsThatWaitShareOneSync(t *testing.T) {
+	dir := t.TempDir()
+	j := open(t, dir, Options{SyncAlways: true})
+	s, returned := j.segment, make(chan error, 8)
+	s.syncing.Lock() // as during a slow fsync
+	for range cap(returned) {
+		go func() { returned <- j.Append(denial("a")) }()
+	}
+	for len(statements(t, dir)) < cap(returned) || s.size.Load() < int64(len(text(dir))) {
+		time.Sleep(time.Millisecond)
+	}
+	if len(returned) > 0 {
+		t.Error("an Append did not wait")
+	}
+	s.syncing.Unlock()
+	check(t, <-returned)
+	if unsynced(j) {
+		t.Error("the first to return left records for another sync")
+	}
+	for range cap(returned) - 1 {
+		check(t, <-returned)
+	}
+}
+
 func TestRecordIsSyncedWithoutAnotherAppend(t *testing.T) {
 	j := open(t, t.TempDir(), Options{})
 	check(t, j.Append(denial("a")))

@@ -108,7 +108,8 @@ func TestDocumentedAuditCommandsRun(t *testing.T) {
 		t.Fatal(err)
 	}
 	help, _, _ := shell(t, dir, "pgepal audit list --help")
-	lines := regexp.MustCompile(`(?m)^ *pgepal audit list --.*`).FindAllString(string(page)+help, -1)
+	first, _, _ := strings.Cut(string(page), "\n### ") // the later examples need a database, and run in integration
+	lines := regexp.MustCompile(`(?m)^ *pgepal audit list --.*`).FindAllString(first+help, -1)
 	if len(lines) < 6 {
 		t.Errorf("found only %q", lines)
 	}

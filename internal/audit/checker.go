@@ -50,6 +50,7 @@ type gap struct {
 type checker struct {
 	sealers map[string]*journalfile.Sealer // by key id
 	report  func(Finding)
+	inCopy  bool                 // whether the lines are rows of pgepal.journal
 	anchors map[string][]*anchor // by journal, in the order of their seq
 
 	sawLines bool
@@ -76,7 +77,7 @@ func (c *checker) check(line *journalfile.Line) {
 		c.chains[line.Journal], c.order = chain, append(c.order, chain)
 	}
 	problem, message := chain.place(line, c.unsound)
-	if c.current != nil && c.current != chain && chain.Records == 0 && line.Number > 0 {
+	if c.current != nil && c.current != chain && chain.Records == 0 && !c.inCopy {
 		problem, message = "foreign", fmt.Sprintf("the record belongs to journal %s, and those before it to %s", line.Journal, c.current.Journal)
 	}
 	c.note(line, problem, message)
@@ -180,8 +181,9 @@ func (c *checker) finish() (chains []Chain) {
 	c.endSeries()
 	for _, chain := range c.order {
 		for _, g := range chain.gaps {
-			if g.first == 1 { // only the oldest records expire
-				g.first = chain.Expired + 1
+			// Files may expire while they are read. The copy may lack its oldest records, but never has a hole.
+			if g.first == 1 || !c.inCopy {
+				g.first = max(g.first, chain.Expired+1)
 			}
 			if g.first <= g.last {
 				c.reportGap(chain, g)

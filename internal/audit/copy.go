@@ -112,8 +112,8 @@ func (c *Copy) has(ctx context.Context, m mark) (found bool, err error) {
 
 // hasAll tells whether the copy has last, and no hole between first and it.
 func (c *Copy) hasAll(ctx context.Context, first uint64, last mark) (found bool, err error) {
-	err = c.conn.QueryRow(ctx, `SELECT count(*) = $3 - $2 + 1 AND count(DISTINCT seq) = count(*) AND coalesce(bool_or(mac = $4), false)
-		FROM pgepal.journal WHERE journal = $1 AND seq BETWEEN $2::int8 AND $3::int8`, last.Journal, first, last.Seq, last.MAC).Scan(&found)
+	err = c.conn.QueryRow(ctx, `SELECT count(*) = $3::int8 - $2::int8 + 1 AND count(DISTINCT seq) = count(*) AND coalesce(bool_or(mac = $4), false)
+		FROM pgepal.journal WHERE journal = $1 AND seq BETWEEN $2 AND $3`, last.Journal, first, last.Seq, last.MAC).Scan(&found)
 	return found, err
 }
 

@@ -3,6 +3,7 @@ package audit
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"os"
@@ -59,14 +60,18 @@ func Start(m *mapping.Mapping, log *slog.Logger) (*Service, error) {
 	} else if _, err := os.Lstat(inside); err == nil && inside != m.Audit.KeyFile {
 		log.Warn("the mapping gives the journal's key, but one is still kept beside the records: remove it", "file", inside)
 	}
-	ctx, abort := context.WithCancel(context.Background())
-	s := &Service{
-		Journal: journal, mapping: m, inForce: options.InForce, log: log,
-		stop: make(chan struct{}), abort: abort, done: make(chan struct{}), forks: map[string]bool{},
-	}
-	s.shipper = shipper{stateDir: m.StateDir, sealer: journalfile.NewSealer(key), log: log, forked: s.forked}
+	s := newService(m, journal, key, log)
+	var ctx context.Context
+	ctx, s.abort = context.WithCancel(context.Background())
+	s.inForce = options.InForce
 	go s.run(ctx)
 	return s, nil
+}
+
+func newService(m *mapping.Mapping, journal *obligations.Journal, key []byte, log *slog.Logger) *Service {
+	s := &Service{Journal: journal, mapping: m, log: log, stop: make(chan struct{}), done: make(chan struct{}), forks: map[string]bool{}}
+	s.shipper = shipper{stateDir: m.StateDir, sealer: journalfile.NewSealer(key), log: log, forked: s.forked}
+	return s
 }
 
 // Reloaded records that something was read again, or could not be, and which policy is in force after it.
@@ -178,13 +183,12 @@ func (s *Service) forked(journal string, seq uint64) {
 // expire lets a segment go only if the copy has it, or if the database itself says that there is no copy.
 func (s *Service) expire(ctx context.Context, before time.Time) {
 	noCopy := errors.Is(s.state, ErrNotInstalled) && !hasShipped(s.mapping.StateDir)
-	if s.state != nil && !noCopy {
-		return
-	}
 	s.expired = time.Now()
 	err := s.Journal.Expire(before, func(path string) error {
 		if noCopy {
 			return nil
+		} else if s.state != nil {
+			return fmt.Errorf("it may not have been shipped: %w", s.state)
 		}
 		return s.shipper.secure(ctx, path)
 	})

@@ -115,6 +115,7 @@ func (v Verifier) Shared(ctx context.Context, shared *Copy) ([]Chain, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.inCopy = true
 	if err := shared.lines(ctx, func(line *journalfile.Line) bool { c.check(line); return true }, "ORDER BY journal, seq"); err != nil {
 		c.endRun()
 		return nil, fmt.Errorf("reading %s: %w", theCopy, withCure(err))
