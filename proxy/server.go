@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/pgepal/pgepal/proxy/internal/handshake"
+	"github.com/pgepal/pgepal/proxy/internal/session"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -34,7 +35,7 @@ type Server struct {
 	seats   *seats
 
 	listener net.Listener
-	sessions *service
+	sessions *session.Service
 }
 
 // New checks the mapping's certificates and connection string. It needs no database.
@@ -69,7 +70,7 @@ func (s *Server) Listen() (net.Addr, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.sessions, err = newService(s.mapping, s.log); err != nil {
+	if s.sessions, err = session.NewService(s.mapping, s.log); err != nil {
 		_ = listener.Close()
 		return nil, err
 	}
@@ -82,7 +83,13 @@ func (s *Server) Listen() (net.Addr, error) {
 
 // ReloadCertificates reads tls.cert, tls.key and upstream's sslrootcert again, for connections made from now on.
 // What cannot be read stays as it was.
-func (s *Server) ReloadCertificates() error { return s.door.Reload() }
+func (s *Server) ReloadCertificates() error {
+	err := s.door.Reload()
+	if s.sessions != nil { // before Listen, there is no journal
+		s.sessions.Reloaded("certificates", err)
+	}
+	return err
+}
 
 // Serve serves clients until ctx ends, and then drains: new clients are refused, cancel requests still work, and
 // each connection is closed once it is outside a transaction, or else after Limits.DrainTimeout. It calls Listen if
@@ -160,7 +167,7 @@ func (s *Server) handle(ctx context.Context, conn net.Conn) {
 	defer s.seats.leave()
 
 	cancel := func() { login.Cancel(context.WithoutCancel(ctx)) }
-	err := s.sessions.Run(ctx, link{
+	err := s.sessions.Run(ctx, session.Link{
 		Client:     login.Client,
 		Server:     login.Server,
 		Parameters: login.Parameters,

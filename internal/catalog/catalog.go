@@ -43,6 +43,8 @@ type Relation struct {
 	Children []*Relation
 
 	Query       Definition // of a view or a materialized view
+	// Barrier is true for a view that is a security barrier.
+	Barrier bool
 	Rules       []*Rule
 	Keys        map[string][]string // the columns of each unique or exclusion constraint
 	PrimaryKey  []string

@@ -21,8 +21,9 @@ func (l *loader) eachRelation(sql string, each func(rel *Relation, row []string)
 }
 
 func (l *loader) loadRelations() {
-	l.each(`SELECT oid, relnamespace, relname, relkind, reltype FROM pg_class WHERE `+l.scope("relnamespace"), func(r []string) {
-		rel := &Relation{OID: oid(r[0]), Name: Name{l.namespaces[oid(r[1])], r[2]}, Kind: r[3][0], RowType: oid(r[4])}
+	l.each(`SELECT oid, relnamespace, relname, relkind, reltype,
+			relkind = 'v' AND reloptions::text ~* 'security_barrier=(t|on|y|1)' FROM pg_class WHERE `+l.scope("relnamespace"), func(r []string) {
+		rel := &Relation{OID: oid(r[0]), Name: Name{l.namespaces[oid(r[1])], r[2]}, Kind: r[3][0], RowType: oid(r[4]), Barrier: r[5] == "t"}
 		l.into.relations[rel.OID] = rel
 		l.into.relationsNamed[r[2]] = append(l.into.relationsNamed[r[2]], rel)
 	})

@@ -150,6 +150,7 @@ var summaryQuery = func() string {
 	}
 	for _, rows := range []string{
 		`pg_attribute WHERE attnum > 0 AND attrelid >= 16384 AND attrelid NOT IN ` + temporary,
+		`pg_class WHERE relkind = 'v' AND relpersistence <> 't'`,
 		`pg_attrdef WHERE adrelid NOT IN ` + temporary,
 		`pg_rewrite WHERE ev_class NOT IN ` + temporary,
 		`pg_trigger WHERE tgrelid NOT IN ` + temporary,
@@ -165,3 +166,23 @@ var summaryQuery = func() string {
 	return `WITH temporary AS MATERIALIZED (SELECT oid FROM pg_class WHERE relpersistence = 't')
 		SELECT concat_ws(' ', ` + strings.Join(parts, ", ") + `)`
 }()
+
+// RoleSettings returns the search_path, the role and the epal settings that a new connection of a role
+// would start with. It needs a Read before it.
+func (r *Reader) RoleSettings(ctx context.Context, role string) (map[string]string, error) {
+	settings := map[string]string{}
+	// The server's own value is hidden where the upstream user has one of its own.
+	err := r.Query(ctx)(`SELECT setting FROM (
+			SELECT 'search_path=' || CASE WHEN EXISTS (SELECT FROM pg_db_role_setting WHERE setrole = quote_ident(session_user)::regrole
+				AND setconfig::text ~ 'search_path=') THEN boot_val ELSE reset_val END, -1 FROM pg_settings WHERE name = 'search_path'
+			UNION ALL SELECT unnest(setconfig), 2 * (setrole <> 0)::int + (setdatabase <> 0)::int FROM pg_db_role_setting
+			WHERE setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+				AND setrole IN (0, (SELECT oid FROM pg_roles WHERE rolname = `+sqltext.QuoteString(role)+`))
+		) s (setting, precedence) ORDER BY precedence`, func(row []string) {
+		name, value, _ := strings.Cut(row[0], "=")
+		if name = sqltext.Fold(name); name == "search_path" || name == "role" || strings.HasPrefix(name, "epal.") {
+			settings[name] = value
+		}
+	})
+	return settings, err
+}

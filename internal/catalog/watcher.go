@@ -59,6 +59,14 @@ func (w *Watcher) Current(ctx context.Context) (*Snapshot, error) {
 	return w.since(ctx, max(w.now()-w.maxAge, time.Duration(w.invalidated.Load())))
 }
 
+// Latest returns the last snapshot, however old, or nil. It is for describing, never for enforcing.
+func (w *Watcher) Latest() *Snapshot {
+	if v := w.latest.Load(); v != nil {
+		return v.Snapshot
+	}
+	return nil
+}
+
 // Fresh returns a snapshot with every change committed before the call.
 func (w *Watcher) Fresh(ctx context.Context) (*Snapshot, error) { return w.since(ctx, w.now()) }
 

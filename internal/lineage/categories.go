@@ -92,7 +92,7 @@ func (a *analyzer) allHoldings(rel *catalog.Relation, column string, only bool) 
 		}
 		return all
 	}
-	for _, child := range family(rel, only)[1:] {
+	for _, child := range Family(rel, only)[1:] {
 		a.spend(1)
 		if c := child.Column(column); len(child.Parents) > 1 || c != nil && c.Generated || a.Mapping.Tables[mapping.Name(child.Name)] != nil {
 			all = append(all, a.holdings(child, column)...)
@@ -101,11 +101,11 @@ func (a *analyzer) allHoldings(rel *catalog.Relation, column string, only bool) 
 	return all
 }
 
-// group returns the table whose entry describes a relation's rows: the nearest that has containers,
+// Group returns the table whose entry describes a relation's rows: the nearest that has containers,
 // or else the topmost.
-func (a *analyzer) group(rel *catalog.Relation) mapping.Name {
+func Group(m *mapping.Mapping, rel *catalog.Relation) mapping.Name {
 	for {
-		if t := a.Mapping.Tables[mapping.Name(rel.Name)]; t != nil && len(t.Containers) > 0 || len(rel.Parents) == 0 {
+		if t := m.Tables[mapping.Name(rel.Name)]; t != nil && len(t.Containers) > 0 || len(rel.Parents) == 0 {
 			return mapping.Name(rel.Name)
 		}
 		rel = rel.Parents[0]
@@ -127,7 +127,7 @@ func (a *analyzer) accesses(u *use) (all []Access) {
 	case u.rel.Temporary() && !u.rel.IsView():
 		return a.temporaryAccess(u.rel, column, u.op)
 	}
-	group := a.group(u.rel)
+	group := Group(a.Mapping, u.rel)
 	for _, h := range a.allHoldings(u.rel, column, u.only) {
 		all = append(all, Access{Table: mapping.Name(h.table), Column: column, Op: u.op, Categories: h.categories, Unmapped: h.unmapped, Group: group})
 	}
@@ -160,7 +160,7 @@ func (a *analyzer) personal(rel *catalog.Relation, column string) bool {
 // Reads returns the accesses that reading columns of a table would be; all of them where columns is nil.
 func Reads(env *Env, rel *catalog.Relation, columns []string) (all []Access) {
 	a := newAnalyzer(env)
-	for _, member := range family(rel, false) {
+	for _, member := range Family(rel, false) {
 		for _, c := range member.Columns {
 			if (member == rel || rel.Column(c.Name) == nil) && (columns == nil || slices.Contains(columns, c.Name)) {
 				all = append(all, a.accesses(&use{rel: member, column: c.Name, op: mapping.Select})...)

@@ -17,6 +17,11 @@ func (a *analyzer) collect(root *node) {
 		reached = append(reached, a.reach([]*node{revealed}, everything)...)
 	}
 	seen := map[*node]bool{}
+	for _, n := range reached {
+		if n.fixed {
+			a.unmaskable = append(a.unmaskable, n)
+		}
+	}
 	for _, n := range a.reach(a.unmaskable, everything) {
 		seen[n] = true
 	}
@@ -54,7 +59,7 @@ func (a *analyzer) revealed() *node {
 		all.need(&node{use: &use{rel: rel, column: column, op: mapping.Select, site: site}})
 	}
 	for _, written := range a.out.Written {
-		for _, rel := range family(written, false) {
+		for _, rel := range Family(written, false) {
 			for _, c := range rel.Columns {
 				read(rel, c.Name)
 			}

@@ -34,6 +34,9 @@ func (a *analyzer) condition(sc *scope, n *pg.Node, isWhere bool) *node {
 	if !t.tame {
 		t.expose()
 	}
+	for _, ref := range t.refs {
+		ref.Tame = t.tame
+	}
 	// A volatile call runs for each row that the conjuncts before it pass, whatever it names itself.
 	a.exposeAll = a.exposeAll || a.volatile != volatile
 	return result

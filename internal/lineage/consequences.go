@@ -31,7 +31,7 @@ func (a *analyzer) write(sc *scope, site *Site, c change) *node {
 		all.need(a.writeThrough(sc, site, c))
 	}
 	if c.op != mapping.Insert {
-		for _, member := range family(rel, c.only) {
+		for _, member := range Family(rel, c.only) {
 			for _, key := range member.Referrers {
 				all.need(a.cascade(sc, key, c))
 			}
@@ -61,7 +61,7 @@ func (a *analyzer) touch(sc *scope, site *Site, c change) *node {
 		access(rel, "")
 	}
 	if c.op == mapping.Delete {
-		for _, member := range family(rel, c.only) {
+		for _, member := range Family(rel, c.only) {
 			for _, col := range member.Columns {
 				if member == rel || rel.Column(col.Name) == nil {
 					access(member, col.Name)

@@ -11,7 +11,7 @@ import (
 
 // alter makes a table's data unusable for the rest of the string, while its name still means it.
 func (a *analyzer) alter(sc *scope, rel *catalog.Relation) {
-	for _, member := range family(rel, false) {
+	for _, member := range Family(rel, false) {
 		name := member.Name.Name
 		if !a.Batch.unsettles(name) {
 			if a.Batch.altered == nil {
@@ -210,7 +210,7 @@ func (a *analyzer) renameColumn(sc *scope, rel *catalog.Relation, s *pg.RenameSt
 		return a.copyInto(rel, s.Newname, a.contents(rel, s.Subname))
 	}
 	if rel.Column(s.Subname) != nil && rel.Kind != catalog.Composite && a.personal(rel, s.Subname) ||
-		a.mappingMentions(s.Subname) && a.Mapping.Tables[a.group(rel)] != nil {
+		a.mappingMentions(s.Subname) && a.Mapping.Tables[Group(a.Mapping, rel)] != nil {
 		forbid("%s.%s holds mapped or unmapped data, and may not be renamed", display(rel.Name), s.Subname)
 	}
 	return nil

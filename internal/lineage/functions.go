@@ -161,7 +161,7 @@ func (a *analyzer) bodyOf(sc *scope, f *catalog.Function) *body {
 }
 
 func (a *analyzer) newBody(name, what, hint string) *body {
-	a.out.Late = true
+	a.out.Late, a.out.Calls = true, true
 	b := &body{name: name, what: what, hint: hint, result: &node{result: true}, variables: map[string]*variable{}}
 	a.unmaskable = append(a.unmaskable, b.result)
 	return b

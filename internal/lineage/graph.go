@@ -21,6 +21,8 @@ type node struct {
 	// result marks what a function returns. A call has its own arguments, so those of other calls do not
 	// flow out through here.
 	result bool
+	// fixed marks a node behind which nothing can be masked.
+	fixed bool
 	// reveals marks a look at an error's detail, which shows whole rows.
 	reveals bool
 

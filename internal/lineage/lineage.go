@@ -61,8 +61,26 @@ type Statement struct {
 	Literal bool
 	// Late is true where the server resolves names while it runs, and not only at Bind.
 	Late bool
+	// Calls is true where that is because it runs the body of a function.
+	Calls bool
 	// Unsure is true where a name that the catalog lacks was taken not to exist.
 	Unsure bool
+}
+
+// Size estimates how many bytes the statement takes.
+func (s *Statement) Size() int {
+	size, seen := 400+200*len(s.Accesses), map[*Text]bool{}
+	for texts := []*Text{s.Text}; len(texts) > 0; texts = texts[1:] {
+		if text := texts[0]; text != nil && !seen[text] {
+			seen[text] = true
+			size += 80 * len(text.Pins)
+			for _, site := range text.Sites {
+				size += 800 + 100*len(site.Refs) + (16+80*len(site.Stars))*len(site.Names)
+				texts = append(texts, site.View)
+			}
+		}
+	}
+	return size
 }
 
 // Access is one use of a column, or of the rows as such where Column is empty.

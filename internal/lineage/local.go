@@ -167,6 +167,17 @@ func (b *Batch) Empty() bool {
 	return !b.everything && !b.newSchema && len(b.relations)+len(b.unsettled)+len(b.dropped)+len(b.replaced) == 0
 }
 
+// Copy returns a batch that can be changed without changing this one.
+func (b *Batch) Copy() Batch {
+	c := *b
+	c.relations, c.replaced, c.dropped = maps.Clone(b.relations), maps.Clone(b.replaced), maps.Clone(b.dropped)
+	c.unsettled, c.altered = maps.Clone(b.unsettled), maps.Clone(b.altered)
+	return c
+}
+
+// Unsettle says that the transaction ends here, which may undo or drop what it made.
+func (b *Batch) Unsettle() { b.everything = true }
+
 func (b *Batch) relation(name catalog.Name) *catalog.Relation { return b.relations[name] }
 
 func (b *Batch) unsettles(name string) bool { return b.everything || b.unsettled[name] }

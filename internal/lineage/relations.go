@@ -56,6 +56,10 @@ func (a *analyzer) itemFor(sc *scope, site *Site) *item {
 		if v != nil {
 			n.take(v.columns[i].node)
 		}
+		// What a materialized view has stored, and what a write through a view returns, is out of our hands.
+		if v != nil && (rel.Kind == catalog.MatView || site.Kind > Copied) {
+			n.fixed, site.rows.fixed = true, true
+		}
 		it.columns[i] = column{c.Name, value{typ: c.Type, node: n, origin: &origin{it, c.Name}}, it}
 	}
 	return it
@@ -159,6 +163,9 @@ func Expression(env *Env, rel *catalog.Relation, name, sql string) (text *Text, 
 		row := a.addSite(sc, &Site{Relation: rel, Alias: name})
 		sc.items = []*item{a.itemFor(sc, row)}
 		typ = a.cat.Type(a.base(a.expr(sc, s.TargetList[0].GetResTarget().Val).typ))
+		for _, site := range u.text.Sites[1:] {
+			u.text.Reads = append(u.text.Reads, site.Relation.Name)
+		}
 		text, u.text.Sites = u.text, []*Site{row}
 	})
 	if failed != nil {

@@ -11,6 +11,8 @@ type Text struct {
 	Escapes bool
 	Sites   []*Site
 	Pins    []Pin // only for text of the DBA's
+	// Reads has the relations that an Expression names.
+	Reads []catalog.Name
 	// Subqueries is true where the text has one.
 	Subqueries bool
 }
@@ -70,6 +72,8 @@ type Ref struct {
 	Qualifier int    // how many names stand before the column's
 	Clause    Clause
 	Exposed   bool
+	// Tame is true in a conjunct that cannot fail, which may therefore see a hidden row.
+	Tame bool
 	// Shadowed is true where the site's Alias means something else at this place.
 	Shadowed bool
 }
@@ -127,7 +131,7 @@ func (a *analyzer) pin(sc *scope, location int32, p Pin) {
 
 // addSite notes a site. One in code that cannot be rewritten is noted in the text that reaches it.
 func (a *analyzer) addSite(sc *scope, s *Site) *Site {
-	s.Group, s.Used, s.Exposed = a.group(s.Relation), map[string]bool{}, map[string]bool{}
+	s.Group, s.Used, s.Exposed = Group(a.Mapping, s.Relation), map[string]bool{}, map[string]bool{}
 	text := sc.unit.text
 	if sc.unit.fixed != "" {
 		s.Fixed, text = sc.unit.fixed, a.out.Text
@@ -161,6 +165,7 @@ func (a *analyzer) finishSites(reached []*node) {
 			}
 			for _, ref := range s.Refs {
 				ref.Exposed = ref.Exposed || a.exposeAll && ref.Clause == Condition
+				ref.Tame = ref.Tame && !ref.Exposed
 			}
 			s.rows = nil
 		}

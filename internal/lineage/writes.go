@@ -304,7 +304,7 @@ func (a *analyzer) truncate(sc *scope, s *pg.TruncateStmt) *node {
 		if s.Behavior != pg.DropBehavior_DROP_CASCADE {
 			continue
 		}
-		for _, rel := range family(site.Relation, site.Only) {
+		for _, rel := range Family(site.Relation, site.Only) {
 			for _, key := range rel.Referrers {
 				if !slices.ContainsFunc(sites, func(s *Site) bool { return s.Relation == key.From }) {
 					sites = append(sites, &Site{Relation: key.From})
@@ -316,8 +316,8 @@ func (a *analyzer) truncate(sc *scope, s *pg.TruncateStmt) *node {
 	return all
 }
 
-// family returns a relation and, unless only, all below it.
-func family(rel *catalog.Relation, only bool) []*catalog.Relation {
+// Family returns a relation and, unless only, all below it.
+func Family(rel *catalog.Relation, only bool) []*catalog.Relation {
 	all := []*catalog.Relation{rel}
 	for i := 0; i < len(all) && (!only || rel.Kind == catalog.Partitioned); i++ {
 		for _, child := range all[i].Children {

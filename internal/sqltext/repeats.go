@@ -1,5 +1,9 @@
 package sqltext
 
+import "bytes"
+
+var constantWords = WordSet("null true false default array")
+
 // collapseFrom is the size of text from which repeated rows are worth looking for.
 const collapseFrom = 16 << 10
 
@@ -64,6 +68,9 @@ func (r *repeats) repeated(l *Lexer) bool {
 		switch {
 		case t.Kind == EOF, depth == 0 && text != "(", text == ";", l.Is(t, "uescape"), l.Is(t, "select"),
 			l.Is(t, "set_config"), t.Kind == Quoted:
+			return false
+		// Inside another query a word may be a column, and rewriting must see every reference to one.
+		case t.Kind == Word && r.list > 1 && !bytes.HasSuffix(r.shape, []byte(":: ")) && !constantWords[Fold(text)]:
 			return false
 		case t.Kind == Param:
 			text = "$"

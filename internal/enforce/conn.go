@@ -1,0 +1,338 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/sqltext"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+// Server is the client's own connection to the database.
+type Server interface {
+	// Settle waits until everything that was sent has an outcome, and reports each to the Conn.
+	// It returns ErrSkipping if the server is discarding messages until the next Sync.
+	Settle() error
+	// Probe runs queries of our own, in the client's transaction if it has one.
+	Probe(func(catalog.Query) error) error
+}
+
+// ErrSkipping means that the message being decided need not be sent: the server would discard it.
+var ErrSkipping = errors.New("the server is skipping to the next Sync")
+
+// client is the part of a connection that never changes, and so may be used from any goroutine.
+type client struct {
+	*Enforcer
+	Identity
+	login          *mapping.Login
+	version        int
+	serverEncoding string
+	ctx            context.Context
+}
+
+// Conn is one client's connection. Its methods are for one goroutine: each decides a message from the
+// client, or takes the outcome of an earlier one, in the server's order.
+type Conn struct {
+	*client
+	server Server
+
+	tx          transaction
+	idle        bool // the server's last word was that no transaction is open
+	everEscapes bool
+	reported    map[string]string
+	// unsettled is true while something is in flight whose outcome changes what statements mean.
+	unsettled bool
+	// batch counts the Syncs and queries sent, and answered those that have had their ReadyForQuery.
+	batch, answered int
+
+	schemaView
+	statements registry[*prepared]
+	portals    registry[*portal]
+	// kept is at least the size of their texts.
+	kept int
+	// opened has the statements of this transaction whose functions may have left cursors open.
+	opened      []*portal
+	openedBatch int
+	// ruled is true where the triggers may have been given a ruling in this transaction.
+	ruled      bool
+	ruledBatch int
+
+	recent   map[string]*decision
+	shape    []byte
+	noticed  map[string]bool
+	syncStep *Step
+}
+
+// Startup is what a connection begins with.
+type Startup struct {
+	Identity
+	Database    string
+	Replication bool
+	// Declared has the epal.* settings of the start-up message, by their names in lower case.
+	Declared map[string]string
+	// Reported is the server's ParameterStatus messages.
+	Reported map[string]string
+}
+
+// Open admits a client that has authenticated. Its error is a *Refusal, or else one of the server's.
+func (e *Enforcer) Open(ctx context.Context, start Startup, database string, server Server) (*Conn, error) {
+	c := e.newConn(ctx, start, server)
+	refuse := func(d *denial) error {
+		if c.login.Observe {
+			_ = c.deny(c.stub(d, ""))
+			return nil
+		}
+		return c.deny(c.stub(d, ""))
+	}
+	var d *denial
+	switch {
+	case e.Mapping.Login(start.Role, start.ApplicationName, start.Address.Addr()) == nil:
+		d = noLogin(start.Role)
+	case start.Database != database:
+		d = &denial{reason: byLogin, message: "this proxy serves the database " + database + " and no other", hint: "Each database needs a proxy and a mapping of its own."}
+		c.login = &mapping.Login{}
+	case start.Replication && !c.login.Unrestricted:
+		d = &denial{reason: byLogin, message: "replication would send every row", hint: "Only a login marked `unrestricted: true` may use it."}
+	case c.login.Unrestricted:
+		return c, nil
+	}
+	if d != nil {
+		if err := refuse(d); err != nil || start.Replication {
+			return c, err
+		}
+	}
+	if err := c.greet(start.Declared); err != nil {
+		return nil, err
+	}
+	declared := maps.Clone(c.tx.initial.values)
+	maps.Copy(declared, start.Declared)
+	for _, name := range slices.Sorted(maps.Keys(declared)) {
+		d := c.entitled(name, declared[name])
+		if d == nil && c.login.Pooled && strings.HasPrefix(name, "epal.") {
+			d = pooledDenial(name)
+		}
+		if d != nil {
+			if err := refuse(d); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return c, nil
+}
+
+func noLogin(role string) *denial {
+	return &denial{reason: byLogin, message: "no entry under `logins` in the mapping matches the role " + role,
+		hint: "An entry can also require an application_name or an address."}
+}
+
+func (e *Enforcer) newConn(ctx context.Context, start Startup, server Server) *Conn {
+	login := e.Mapping.Login(start.Role, start.ApplicationName, start.Address.Addr())
+	if login == nil {
+		login = &mapping.Login{Observe: e.Mapping.Observe}
+	}
+	if login.Unrestricted {
+		free := *login
+		free.DDL, login = true, &free
+	}
+	c := &Conn{client: &client{Enforcer: e, Identity: start.Identity, login: login, ctx: ctx, serverEncoding: start.Reported["server_encoding"]}, server: server, idle: true}
+	_, _ = fmt.Sscanf(start.Reported["server_version"], "%d", &c.version) // 0 stands for the parser's own
+	c.tx.initial = newSettings(map[string]string{
+		lineage.SearchPath: `"$user", public`, lineage.SessionAuthorization: start.Role,
+		lineage.ClientEncoding: start.Reported[lineage.ClientEncoding], lineage.StandardStrings: start.Reported[lineage.StandardStrings],
+	})
+	c.tx.assume(c.tx.initial)
+	return c
+}
+
+// lenient reports whether statements go on unchanged whatever is decided.
+func (c *client) lenient() bool { return c.login.Observe || c.login.Unrestricted }
+
+// askSettings returns the tracked settings as the server has them. It runs under the client's
+// search_path, so it names nothing without its schema.
+func (c *Conn) askSettings(query catalog.Query, more string) (*settings, error) {
+	names := append([]string{lineage.SearchPath, lineage.Role, lineage.SessionAuthorization, lineage.ClientEncoding,
+		lineage.StandardStrings, purposeSetting, userCategorySetting}, slices.Collect(maps.Keys(c.attributes))...)
+	calls := make([]string, len(names))
+	for i, name := range names {
+		calls[i] = "pg_catalog.current_setting(" + sqltext.QuoteString(name) + ", true)"
+	}
+	values := map[string]string{}
+	err := query("SELECT "+strings.Join(calls, ", ")+more, func(row []string) {
+		for i, name := range names {
+			values[name] = row[i]
+		}
+	})
+	for name, value := range values {
+		var readable bool
+		if values[name], readable = sqltext.Decode(value, values[lineage.ClientEncoding], c.serverEncoding); !readable && err == nil {
+			err = &Refusal{Code: "0A000", Message: "pgepal cannot read " + name + " in this client_encoding", Hint: "Use UTF8."}
+		}
+	}
+	return newSettings(values), err
+}
+
+// greet reads the settings that the role, the database and the start-up message gave the connection,
+// and makes epal.purpose one that the server knows.
+func (c *Conn) greet(declared map[string]string) error {
+	purpose := ""
+	if !c.login.Observe {
+		purpose = sqltext.QuoteString(strings.Join(c.login.DefaultPurpose, ", "))
+		purpose = ", pg_catalog.set_config('epal.purpose', COALESCE(pg_catalog.current_setting('epal.purpose', true), " + purpose + "), false)"
+	}
+	return c.server.Probe(func(query catalog.Query) error {
+		s, err := c.askSettings(query, purpose)
+		// A pooler behind us may have dropped them.
+		for name, value := range declared {
+			if text, readable := c.decode(value); readable && s.values[name] == "" && (c.attributes[name] || name == purposeSetting || name == userCategorySetting) && err == nil {
+				s = s.with(name, text)
+				err = query("SELECT pg_catalog.set_config("+sqltext.QuoteString(name)+", "+sqltext.QuoteString(value)+", false)", func([]string) {})
+			}
+		}
+		c.tx.initial, c.everEscapes = s, s.escapes
+		c.tx.assume(s)
+		return err
+	})
+}
+
+func (c *Conn) decode(text string) (string, bool) {
+	if sqltext.IsASCII(text) {
+		return text, true
+	}
+	return sqltext.Decode(text, c.tx.current.values[lineage.ClientEncoding], c.serverEncoding)
+}
+
+// settle waits for whatever is in flight.
+func (c *Conn) settle() error {
+	if c.server == nil {
+		return nil
+	}
+	err := c.server.Settle()
+	c.unsettled = c.unsettled && err != nil
+	return err
+}
+
+// prepare makes sure that the state is the one that the next message will meet.
+func (c *Conn) prepare() error {
+	if c.unsettled {
+		if err := c.settle(); err != nil {
+			return err
+		}
+	}
+	if !c.tx.unsure || c.login.Unrestricted || c.server == nil {
+		return nil
+	}
+	if err := c.settle(); err != nil || !c.idle {
+		return err
+	}
+	return c.server.Probe(func(query catalog.Query) error {
+		s, err := c.askSettings(query, "")
+		if err == nil {
+			c.tx.assume(s)
+			c.tx.unsure, c.everEscapes = false, c.everEscapes || s.escapes
+		}
+		return err
+	})
+}
+
+// Sync notes the end of a batch. It returns the step for the error that committing it may cause.
+func (c *Conn) Sync() *Step {
+	c.batch++
+	c.unsettled = c.unsettled || c.uncommitted() && !c.tx.block
+	if c.syncStep == nil || c.syncStep.settings != c.tx.current || c.syncStep.view != c.view || c.syncStep.local != c.local ||
+		c.syncStep.ChangesSchema != c.changedSchema {
+		c.syncStep = &Step{decision: &decision{sight: c.sight(c.tx.current), statement: &lineage.Statement{}}, ChangesSchema: c.changedSchema, commits: true}
+	}
+	return c.syncStep
+}
+
+// uncommitted reports whether the transaction's end changes what statements mean.
+func (c *Conn) uncommitted() bool { return c.tx.dirty || c.changedSchema || c.changedTemp }
+
+// Working says that the server has been sent something since its last ReadyForQuery.
+func (c *Conn) Working() { c.idle = false }
+
+// Done takes the success of a step.
+func (c *Conn) Done(step *Step, rolledBack bool) {
+	if step.confirm != nil {
+		step.confirm(true)
+	}
+	if !step.runs {
+		return
+	}
+	for _, e := range step.effects {
+		// A COMMIT of a failed transaction says ROLLBACK.
+		c.tx.failed = c.tx.failed || rolledBack && e.Kind == lineage.Commit
+		c.tx.apply(e)
+		c.follow(e, step)
+	}
+	c.everEscapes = c.everEscapes || c.tx.current.escapes
+	if made := step.statement.Creations; made != nil {
+		c.tx.creations = slices.Concat(c.tx.creations, made)
+	}
+	c.stale = c.stale || step.statement.ChangesSchema || step.statement.ChangesTemp
+}
+
+// Abandoned takes the news that a step failed, or was skipped after one that did.
+func (c *Conn) Abandoned(step *Step) {
+	if step != nil && step.confirm != nil {
+		step.confirm(false)
+	}
+	c.tx.failed, c.idle = true, false
+	c.stale = c.stale || c.changedSchema || c.changedTemp
+}
+
+// Reported takes a ParameterStatus.
+func (c *Conn) Reported(name, value string) {
+	if name == lineage.ClientEncoding || name == lineage.StandardStrings || name == lineage.SessionAuthorization {
+		if c.reported == nil {
+			c.reported = map[string]string{}
+		}
+		c.reported[name] = value
+	}
+}
+
+// Batch returns the number of the last batch that was ended.
+func (c *Conn) Batch() int { return c.batch }
+
+// Ready takes the ReadyForQuery that answers a batch, or a probe where that is 0.
+func (c *Conn) Ready(status byte, batch int) {
+	probe := batch == 0
+	c.answered = max(c.answered, batch)
+	c.idle = status == 'I'
+	if c.idle {
+		if c.tx.failed && c.tx.dirty {
+			c.tx.unsure = true
+		}
+		c.tx.end(!c.tx.failed)
+		if !probe {
+			c.transactionEnded()
+		}
+	} else {
+		c.tx.block, c.tx.failed = true, status == 'E'
+	}
+	// The server can change these by itself, when it reads its configuration again.
+	for name, value := range c.reported {
+		if value, readable := c.decode(value); readable && !c.tx.failed && c.tx.current.values[name] != value {
+			c.tx.current, c.tx.unsure = c.tx.current.with(name, value), true
+			if c.idle {
+				c.tx.assume(c.tx.current)
+			}
+		}
+	}
+	clear(c.reported)
+}
+
+func (c *Conn) transactionEnded() {
+	c.schemaCommitted()
+	c.portals.removeIf(func(p *portal) bool { return !p.hold })
+	if c.openedBatch < c.answered {
+		c.opened = nil
+	}
+	c.ruled = c.ruled && c.ruledBatch >= c.answered
+}

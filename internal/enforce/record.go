@@ -1,0 +1,96 @@
+package enforce
+
+import (
+	"slices"
+
+	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/obligations"
+)
+
+// record writes a decision into the journal and returns its reference.
+func (c *client) record(d *decision) (string, error) {
+	if c.Journal == nil {
+		return "", nil
+	}
+	r := &obligations.Record{
+		Login: c.Role, ApplicationName: c.ApplicationName, Statement: d.redacted, Enforced: !c.login.Observe,
+		Policy: c.Mapping.Policy.ID(), Revision: c.Mapping.Policy.Revision(), Attributes: d.judgement.attributes, Outcome: d.outcome,
+	}
+	if r.Address = "local"; c.Address.IsValid() {
+		r.Address = c.Address.String()
+	}
+	if c.login.Unrestricted && r.Reason != byLogin {
+		r.Ruling, r.Reason, r.Message = "allow", "", ""
+	}
+	if err := c.Journal.Append(r); err != nil {
+		return "", err
+	}
+	if c.Duties != nil && len(r.Obligations) > 0 && r.Enforced {
+		return r.Reference, c.Duties(r)
+	}
+	return r.Reference, nil
+}
+
+func journalRefusal() *Refusal {
+	return (&denial{reason: journalFailed, message: "this statement must be recorded, and the record cannot be written",
+		hint: "Have the proxy's log looked at: its disk may be full."}).refusal("")
+}
+
+// deny records a denial and returns the error for the client.
+func (c *client) deny(d *decision) *Refusal {
+	if d.denial.reason == "" {
+		return &Refusal{Code: d.denial.code, Message: d.denial.message}
+	}
+	reference, err := c.record(d)
+	if err != nil {
+		c.Log.Error("cannot record a denial", "error", err)
+		return journalRefusal()
+	}
+	return d.denial.refusal(reference)
+}
+
+// admit records a statement that is about to run, if a record is owed. It returns an error if the
+// statement may not go on after all.
+func (c *client) admit(d *decision) *Refusal {
+	prepares := slices.ContainsFunc(d.statement.Effects, func(e lineage.Effect) bool { return e.Kind == lineage.Prepare })
+	owed := c.Mapping.Audit.RecordAll || c.login.Unrestricted || d.denial != nil ||
+		!prepares && (len(d.outcome.Obligations) > 0 || len(d.outcome.Masked) > 0)
+	if !owed {
+		return nil
+	}
+	if prepares && d.denial == nil {
+		idle := *d
+		idle.outcome.Obligations, d = nil, &idle // they are owed when it is executed
+	}
+	if _, err := c.record(d); err != nil {
+		c.Log.Error("cannot record a statement", "error", err)
+		if !c.login.Observe {
+			return journalRefusal()
+		}
+	}
+	return nil
+}
+
+// refused answers a message whose decision is a denial, and whose effects are not known.
+func (c *Conn) refused(d *decision) *Verdict {
+	if !c.lenient() {
+		return &Verdict{Refusal: c.deny(d)}
+	}
+	if refusal := c.admit(d); refusal != nil {
+		return &Verdict{Refusal: refusal}
+	}
+	return &Verdict{Steps: []*Step{{decision: d, MayCopy: true, ChangesSchema: c.login.Unrestricted}}}
+}
+
+// TooLarge answers a message that is past limits.statement_size, and so has not been read.
+func (c *Conn) TooLarge() *Refusal {
+	return c.deny(c.stub(&denial{reason: lineage.Limit, message: "the statement is larger than limits.statement_size in the mapping",
+		hint: "Send large values as parameters or with COPY, or raise the limit."}, ""))
+}
+
+// FunctionCall answers the protocol's message of that name, which the large object interface uses.
+func (c *Conn) FunctionCall() *Verdict {
+	defer c.Sync()
+	return c.refused(c.stub(&denial{reason: lineage.Opaque, message: "large objects and the function call protocol are not covered by any policy",
+		hint: "Keep the data in a bytea column, or use a login marked `unrestricted: true`."}, ""))
+}

@@ -1,0 +1,248 @@
+package rewrite
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/schema"
+	"github.com/pgepal/pgepal/internal/sqltext"
+)
+
+// name returns the tokens of a site's name with what says whether its children count: ONLY (t), or t *.
+func (s *splicer) name(site *lineage.Site) (from, to int) {
+	from = s.at(site.Offset)
+	to = s.dotted(from)
+	switch {
+	case site.Only && s.token(from-1) == "(":
+		return from - 2, to + 1
+	case site.Only:
+		return from - 1, to
+	case s.token(to) == "*":
+		return from, to + 1
+	}
+	return from, to
+}
+
+// subquery is the text that stands in for a table, in the pieces around where TABLESAMPLE would go.
+type subquery struct{ head, tail string }
+
+// standIn returns a subquery with the relation's columns, then the extra ones.
+func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string) subquery {
+	rel := site.Relation
+	source := qualified(rel.Name)
+	switch {
+	case s.affects(site.View):
+		source = s.view(site)
+		if p.Filter.SQL == "" && len(p.Masks) == 0 {
+			return subquery{head: source}
+		}
+	case site.Only:
+		source = "ONLY " + source
+		fallthrough
+	default:
+		s.need(rel.Name)
+	}
+	filter := p.Filter.For(schema.Row)
+	var list []string
+	shown := func(c *catalog.Column) string {
+		if m, is := p.Masks[c.Name]; is {
+			return s.masked(c, m, schema.Row)
+		}
+		return schema.Row + "." + sqltext.QuoteName(c.Name)
+	}
+	hides := func(column string) bool { return p.Filter.SQL != "" && site.Exposed[column] }
+	for _, c := range rel.Columns {
+		value := shown(c)
+		switch {
+		// A column that is not needed is not named, so that it takes no privilege.
+		case !site.Used[c.Name] && s.text.SQL == "" && !site.WholeRow:
+			value = "NULL"
+		case !site.Used[c.Name]:
+			value = "CAST(NULL AS " + s.typeOf(c) + ")"
+		case hides(c.Name) && c.Modifier != "":
+			value = "CAST(" + guarded(filter, value) + " AS " + s.typeOf(c) + ")"
+		case hides(c.Name):
+			value = guarded(filter, value)
+		}
+		list = append(list, value+" AS "+sqltext.QuoteName(c.Name))
+	}
+	for _, name := range systemColumns(site) {
+		value := schema.Row + "." + name
+		if hides(name) {
+			value = guarded(filter, value)
+		}
+		list = append(list, value+" AS "+name)
+	}
+	for i, name := range unguarded {
+		list = append(list, shown(rel.Column(name))+" AS "+rawName(i))
+	}
+	out := subquery{"(SELECT " + strings.Join(list, ", ") + " FROM " + source + " AS " + schema.Row, ")"}
+	if p.Filter.SQL != "" {
+		out.tail = " WHERE " + asConjunct(p.Filter, schema.Row) + ")"
+	}
+	return out
+}
+
+// asConjunct keeps the planner from turning a subquery of the filter into a join, and so running it late.
+func asConjunct(filter RowSQL, alias string) string {
+	if filter.Subqueries {
+		return filter.For(alias) + " IS TRUE"
+	}
+	return filter.For(alias)
+}
+
+func rawName(i int) string { return fmt.Sprintf(`"pgepal key %d"`, i+1) }
+
+func systemColumns(site *lineage.Site) (names []string) {
+	for _, name := range slices.Sorted(maps.Keys(site.Used)) {
+		if site.Relation.Column(name) == nil && lineage.IsSystemColumn(name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// keys returns the guarded columns that a conjunct which cannot fail also tests. That gets them a second
+// time, unguarded, so that it can use their index.
+func keys(site *lineage.Site, p *Protection) (names []string) {
+	if p.Filter.SQL == "" || site.WholeRow || slices.ContainsFunc(site.Stars, func(s *lineage.Star) bool { return s.Columns == nil || s.Offset < 0 }) {
+		return nil
+	}
+	for _, ref := range site.Refs {
+		if ref.Tame && !ref.Shadowed && site.Exposed[ref.Column] && site.Relation.Column(ref.Column) != nil && !slices.Contains(names, ref.Column) {
+			names = append(names, ref.Column)
+		}
+	}
+	return names
+}
+
+// scanned replaces a relation in FROM.
+func (s *splicer) scanned(site *lineage.Site, p *Protection) {
+	unguarded := keys(site, p)
+	sub := s.standIn(site, p, unguarded)
+	alias := sqltext.QuoteName(site.Alias)
+	from, to := s.name(site)
+	if s.keyword(from-1) == "table" {
+		from, sub.head = from-1, "SELECT * FROM "+sub.head
+	}
+	switch {
+	case site.Sampled:
+		sample := s.find(to, "tablesample")
+		if site.Aliased {
+			alias = s.source(to, sample)
+		}
+		end := s.find(s.dotted(sample+1)+1) + 1
+		if s.keyword(end) == "repeatable" {
+			end = s.find(end+2) + 1
+		}
+		s.replace(from, sample, sub.head)
+		s.insert(end, sub.tail+" "+alias)
+	case site.Aliased:
+		s.replace(from, to, sub.head+sub.tail)
+	default:
+		s.replace(from, to, sub.head+sub.tail+" AS "+alias)
+	}
+
+	system := systemColumns(site)
+	if system != nil && site.WholeRow {
+		cannot("Name its columns one by one.", "%s cannot be used both as a whole row and for its %s under a row filter or a mask", site.Alias, system[0])
+	}
+	for _, star := range site.Stars {
+		if at := s.at(star.Offset); system != nil || unguarded != nil || star.Offset >= 0 && s.dotted(at)-at > 3 {
+			s.expand(star)
+		}
+	}
+	for _, ref := range site.Refs {
+		s.reference(site, ref, unguarded)
+	}
+	if site.GroupedAt > 0 {
+		s.regroup(site)
+	}
+}
+
+// reference makes a reference mean the same for a subquery as it did for the table.
+func (s *splicer) reference(site *lineage.Site, ref *lineage.Ref, unguarded []string) {
+	from := s.at(ref.Offset)
+	to := s.dotted(from)
+	original := s.source(from, to)
+	alias, text := sqltext.QuoteName(site.Alias), original
+	if ref.Qualifier > 1 {
+		if ref.Shadowed {
+			cannot("Give it an alias.", "two tables are called %s, and one of them needs a row filter or a mask", site.Alias)
+		}
+		text = alias + "." + s.token(to-1)
+	}
+	c := site.Relation.Column(ref.Column)
+	switch i := slices.Index(unguarded, ref.Column); {
+	case i >= 0 && ref.Tame && !ref.Shadowed:
+		text = alias + "." + rawName(i)
+	case ref.Column == "" && ref.Qualifier == 0:
+		text = "(CASE WHEN " + text + " IS NOT DISTINCT FROM NULL THEN NULL ELSE CAST(" + text + " AS " + qualified(site.Relation.Name) + ") END)"
+	case c != nil && site.GroupedAt > 0 && !s.groupable(c) && ref.Clause != lineage.Aggregated && ref.Offset < site.Offset:
+		text = anyOfGroup(text, s.token(to-1))
+	}
+	if text != original {
+		s.replace(from, to, text)
+	}
+}
+
+// anyOfGroup returns a column that cannot be grouped by, from a group in which it is the same throughout.
+func anyOfGroup(column, name string) string {
+	return "(SELECT (pg_catalog.array_agg(" + column + "))[1] AS " + name + ")"
+}
+
+func (s *splicer) groupable(c *catalog.Column) bool {
+	t := s.baseType(c.Type)
+	return t.Category != 'G' && (!t.OID.Builtin() || !slices.Contains([]string{"json", "xml", "jsonpath"}, t.Name.Name))
+}
+
+// regroup adds to GROUP BY the columns that followed from the primary key, which a subquery has not.
+func (s *splicer) regroup(site *lineage.Site) {
+	alias := sqltext.QuoteName(site.Alias)
+	var more strings.Builder
+	for i, c := range site.Relation.Columns {
+		switch {
+		case !site.Used[c.Name] || slices.Contains(site.Relation.PrimaryKey, c.Name):
+		case s.groupable(c):
+			more.WriteString(", " + alias + "." + sqltext.QuoteName(site.Names[i]))
+		default:
+			for _, star := range site.Stars {
+				s.expand(star)
+			}
+		}
+	}
+	for _, name := range systemColumns(site) {
+		more.WriteString(", " + alias + "." + name)
+	}
+	if slices.ContainsFunc(site.Refs, func(ref *lineage.Ref) bool { return ref.Column == "" && ref.Clause != lineage.Aggregated }) {
+		more.WriteString(", " + alias + ".*")
+	}
+	s.insert(s.dotted(s.at(site.GroupedAt)), more.String())
+	s.columns[site] = func(c lineage.StarColumn) string {
+		if s.groupable(site.Relation.Column(c.Column)) {
+			return ""
+		}
+		return anyOfGroup(alias+"."+sqltext.QuoteName(c.Name), sqltext.QuoteName(c.Name))
+	}
+}
+
+// copied turns COPY table TO into COPY (query) TO.
+func (s *splicer) copied(site *lineage.Site, p *Protection) {
+	if site.Relation.Kind != catalog.Table && site.Relation.Kind != catalog.MatView {
+		return // the server refuses to copy anything else by name
+	}
+	only := *site
+	only.Only = true
+	sub := s.standIn(&only, p, nil)
+	from := s.at(site.Offset)
+	columns := make([]string, len(site.Copies))
+	for i, name := range site.Copies {
+		columns[i] = sqltext.QuoteName(name)
+	}
+	query := "(SELECT " + strings.Join(columns, ", ") + " FROM " + sub.head + sub.tail + " AS " + schema.Row + ")"
+	s.replace(from, s.find(from, "to"), query)
+}

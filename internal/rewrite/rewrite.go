@@ -1,0 +1,210 @@
+// Package rewrite puts row filters and masks into a statement, by splicing text at the parser's positions.
+//
+// A table that is read becomes a subquery that has the filter, which the planner flattens again, so
+// indexes and joins work as before. Since the planner may then run the client's conditions before the
+// filter, each column that one of them computes with is NULL for a hidden row.
+package rewrite
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/schema"
+	"github.com/pgepal/pgepal/internal/sqltext"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+// Protection is what a table's rows and columns need in one statement.
+type Protection struct {
+	Filter RowSQL // empty where every row is visible
+	Masks  map[string]Mask
+}
+
+// Mask stands in for a column.
+type Mask struct {
+	Value  RowSQL // empty for NULL
+	Unless RowSQL // where this holds the column is shown; empty for never
+}
+
+// Rewriter holds what all the rewriting of one statement shares.
+type Rewriter struct {
+	Catalog     *catalog.Snapshot
+	Path        catalog.Path // the client's
+	Protections map[mapping.Name]*Protection
+
+	views map[*lineage.Text]string
+	size  int
+	// Needs has the relations that the rewritten statement reads on the client's behalf.
+	Needs []mapping.Name
+}
+
+// maxGrowth bounds what rewriting adds. Views that name each other twice double it at each level.
+const maxGrowth = 16 << 20
+
+func cannot(hint, format string, args ...any) {
+	panic(&lineage.Refusal{Reason: lineage.Opaque, Message: fmt.Sprintf(format, args...), Hint: hint})
+}
+
+func catch(refusal **lineage.Refusal) {
+	switch cause := recover().(type) {
+	case nil:
+	case *lineage.Refusal:
+		*refusal = cause
+	default:
+		*refusal = &lineage.Refusal{Reason: lineage.Opaque, Message: "pgepal failed to rewrite this statement",
+			Hint: fmt.Sprintf("This is a fault in pgepal (%T). Please report it.", cause)}
+	}
+}
+
+// Edits returns the changes that protect a client's text, whose sites are given.
+func (r *Rewriter) Edits(sql string, text *lineage.Text) (edits Edits, refusal *lineage.Refusal) {
+	defer catch(&refusal)
+	if text == nil || !r.affects(text) {
+		return nil, nil
+	}
+	s := r.splicer(sql, text)
+	s.protect()
+	return s.anchored(), nil
+}
+
+func (r *Rewriter) affects(text *lineage.Text) bool {
+	if text == nil {
+		return false
+	}
+	if r.views == nil {
+		r.views = map[*lineage.Text]string{}
+	}
+	if _, known := r.views[text]; !known {
+		r.views[text] = ""
+		if slices.ContainsFunc(text.Sites, func(s *lineage.Site) bool { return r.protection(s) != nil || r.affects(s.View) }) {
+			r.views[text] = pending
+		}
+	}
+	return r.views[text] != ""
+}
+
+// pending marks a text that needs rewriting and has not had it yet.
+const pending = "\x00"
+
+// protection returns what a site needs, or nil: a mask on a column that it does not use is nothing.
+func (r *Rewriter) protection(site *lineage.Site) *Protection {
+	p := r.Protections[site.Group]
+	if p == nil || p.Filter.SQL != "" {
+		return p
+	}
+	for column := range p.Masks {
+		if site.Used[column] {
+			return p
+		}
+	}
+	return nil
+}
+
+func (s *splicer) protect() {
+	for _, site := range s.text.Sites {
+		p := s.protection(site)
+		if p == nil && !s.affects(site.View) {
+			continue
+		}
+		if p == nil {
+			p = &Protection{}
+		}
+		where := site.Fixed
+		if site.Relation.Kind == catalog.MatView && s.affects(site.View) {
+			where = "inside the materialized view " + mapping.Name(site.Relation.Name).String()
+		}
+		switch {
+		case site.Kind == lineage.Inserted && !site.Upsert && len(p.Masks) == 0 && site.View == nil:
+			// New rows are the trigger's to check.
+		case where != "":
+			cannot("Name the table in the statement itself, or use a purpose that is allowed for every row.",
+				"only some rows of %s are allowed, and no filter can be placed %s", s.firstProtected(site), where)
+		case strings.HasPrefix(site.Alias, "pgepal "):
+			cannot("Choose another.", "aliases that start with \"pgepal \" are reserved")
+		case site.Kind == lineage.Scanned:
+			s.scanned(site, p)
+		case site.Kind == lineage.Copied:
+			s.copied(site, p)
+		default:
+			s.target(site, p)
+		}
+	}
+	s.expandStars()
+}
+
+func (r *Rewriter) firstProtected(site *lineage.Site) mapping.Name {
+	if r.protection(site) == nil && site.View != nil {
+		for _, inner := range site.View.Sites {
+			if r.protection(inner) != nil || r.affects(inner.View) {
+				return r.firstProtected(inner)
+			}
+		}
+	}
+	return site.Group
+}
+
+// view returns a view's definition with its own tables protected, in brackets.
+func (r *Rewriter) view(site *lineage.Site) string {
+	if r.views[site.View] == pending {
+		s := r.splicer(site.View.SQL, site.View)
+		s.protect()
+		s.pinNames()
+		sql := "(" + strings.TrimSuffix(strings.TrimSpace(s.spliced()), ";") + ")"
+		if site.Relation.Barrier {
+			sql = "(SELECT * FROM " + sql + " AS " + schema.Row + " OFFSET 0)"
+		}
+		r.views[site.View] = sql
+	}
+	return r.views[site.View]
+}
+
+func (r *Rewriter) need(name catalog.Name) {
+	if !slices.Contains(r.Needs, mapping.Name(name)) {
+		r.Needs = append(r.Needs, mapping.Name(name))
+	}
+}
+
+func qualified(name catalog.Name) string {
+	return sqltext.QuoteName(name.Schema) + "." + sqltext.QuoteName(name.Name)
+}
+
+// typeOf returns a column's type without its domains, whose constraints a NULL or a mask need not meet.
+func (r *Rewriter) typeOf(c *catalog.Column) string {
+	t := r.baseType(c.Type)
+	if t == nil {
+		cannot("", "the type of the column %s is not known", c.Name)
+	}
+	if element := r.Catalog.Type(t.Element); element != nil && element.Array == t.OID {
+		return qualified(element.Name) + c.Modifier + "[]"
+	}
+	return qualified(t.Name) + c.Modifier
+}
+
+func (r *Rewriter) baseType(oid catalog.OID) *catalog.Type {
+	t := r.Catalog.Type(oid)
+	for t != nil && t.Base != 0 {
+		t = r.Catalog.Type(t.Base)
+	}
+	return t
+}
+
+// masked returns what a column shows for the row of that alias.
+func (r *Rewriter) masked(c *catalog.Column, m Mask, alias string) string {
+	value := "NULL"
+	if m.Value.SQL != "" {
+		value = m.Value.For(alias)
+	}
+	value = "CAST(" + value + " AS " + r.typeOf(c) + ")"
+	if m.Unless.SQL == "" {
+		return value
+	}
+	return "CAST(CASE WHEN " + m.Unless.For(alias) + " THEN " + alias + "." + sqltext.QuoteName(c.Name) + " ELSE " + value + " END AS " + r.typeOf(c) + ")"
+}
+
+// guarded returns a value that is NULL for a hidden row. In the ELSE, it keeps its name.
+func guarded(filter, value string) string {
+	return "(CASE WHEN " + filter + " IS NOT TRUE THEN NULL ELSE " + value + " END)"
+}

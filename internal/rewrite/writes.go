@@ -1,0 +1,167 @@
+package rewrite
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/schema"
+	"github.com/pgepal/pgepal/internal/sqltext"
+)
+
+// target protects the table that a statement writes to, which has to stay where it is.
+func (s *splicer) target(site *lineage.Site, p *Protection) {
+	alias := sqltext.QuoteName(site.Alias)
+	s.maskReturning(site, p, alias)
+	var filter string
+	switch {
+	case site.Kind == lineage.Inserted && !site.Upsert:
+		return
+	case s.affects(site.View):
+		filter = s.throughView(site, alias)
+		if p.Filter.SQL != "" {
+			filter = "(" + filter + " AND " + asConjunct(p.Filter, alias) + ")"
+		}
+	case p.Filter.SQL == "":
+		return
+	default:
+		filter = "(" + asConjunct(p.Filter, alias) + ")"
+	}
+	s.need(site.Relation.Name)
+	_, after := s.name(site)
+	if site.Upsert {
+		// The condition is tested before SET is evaluated, and only for the row that was met.
+		refuse := "pgepal.deny_row(" + sqltext.QuoteString(s.firstProtected(site).String()) + ")"
+		s.wrapWhere(s.find(after, "do"), "CASE WHEN "+filter+" THEN", "ELSE "+refuse+" END")
+		return
+	}
+	s.guardReferences(site, filter)
+	if site.Kind == lineage.Merged {
+		s.merged(after, filter)
+	} else {
+		s.wrapWhere(after, filter+" AND", "")
+	}
+}
+
+// wrapWhere puts text around the next WHERE's condition, or around TRUE where there is none.
+func (s *splicer) wrapWhere(from int, before, after string) {
+	where := s.find(from, "where", "returning")
+	if s.keyword(where) != "where" {
+		s.insert(where, "WHERE "+before+" TRUE "+after)
+		return
+	}
+	s.insert(where+1, before+" (")
+	s.insert(s.find(where+1, "returning"), ") "+after)
+}
+
+// merged keeps hidden rows from matching, and from counting as not matched by the source.
+func (s *splicer) merged(from int, filter string) {
+	when := s.find(from, "when")
+	on := s.find(from, "on")
+	for next := on; next < when; next = s.find(next+1, "on") {
+		on = next
+	}
+	s.insert(on+1, filter+" AND (")
+	s.insert(when, ")")
+	for ; s.keyword(when) == "when"; when = s.find(when+1, "when", "returning") {
+		if s.keyword(when+3) != "by" || s.keyword(when+4) != "source" {
+			continue
+		}
+		if then := s.find(when+1, "then"); then == when+5 {
+			s.insert(then, "AND "+filter)
+		} else {
+			s.insert(when+6, "CASE WHEN "+filter+" THEN (")
+			s.insert(then, ") END")
+		}
+	}
+}
+
+func (s *splicer) guardReferences(site *lineage.Site, filter string) {
+	for _, ref := range site.Refs {
+		if !ref.Exposed {
+			continue
+		}
+		if ref.Shadowed {
+			cannot("Give it an alias.", "two tables are called %s, and one of them needs a row filter", site.Alias)
+		}
+		from := s.at(ref.Offset)
+		s.replace(from, s.dotted(from), guarded(filter, s.source(from, s.dotted(from))))
+	}
+	if slices.ContainsFunc(site.Stars, func(star *lineage.Star) bool { return star.Clause == lineage.Condition }) {
+		cannot("List the columns instead.", "%s.* cannot stand in a condition under a row filter", site.Alias)
+	}
+}
+
+// throughView returns a filter for a view that is written to, which finds the table's row by its key.
+func (s *splicer) throughView(site *lineage.Site, alias string) string {
+	refuse := func(why string) {
+		cannot("Write to the table instead.", "only some rows of %s are allowed, and the view %s %s", s.firstProtected(site), site.Relation.Name.Name, why)
+	}
+	var chain []*lineage.Site
+	base := site
+	for base.View != nil {
+		chain = append(chain, base)
+		others := slices.ContainsFunc(base.View.Sites, func(inner *lineage.Site) bool {
+			return inner != base.Base && (s.protection(inner) != nil || s.affects(inner.View))
+		})
+		if base.Base == nil || others || base != site && s.protection(base) != nil {
+			refuse("reads more than one table")
+		}
+		base = base.Base
+	}
+	p := s.protection(base)
+	if p == nil || p.Filter.SQL == "" || base.Relation.PrimaryKey == nil || base.Relation.Kind == catalog.Table && base.Relation.Children != nil {
+		refuse("has no key for them")
+	}
+	var same []string
+	for _, key := range base.Relation.PrimaryKey {
+		name := key
+		for _, view := range slices.Backward(chain) {
+			if name = view.Exposes[name]; name == "" {
+				refuse("does not show their primary key")
+			}
+		}
+		same = append(same, schema.Row+"."+sqltext.QuoteName(key)+" OPERATOR(pg_catalog.=) "+alias+"."+sqltext.QuoteName(name))
+	}
+	s.need(base.Relation.Name)
+	return "((SELECT " + p.Filter.For(schema.Row) + " FROM " + qualified(base.Relation.Name) + " AS " + schema.Row + " WHERE " + strings.Join(same, " AND ") + ") IS TRUE)"
+}
+
+// maskReturning masks the target's columns in RETURNING, the only place where a write may name one.
+func (s *splicer) maskReturning(site *lineage.Site, p *Protection, alias string) {
+	if len(p.Masks) == 0 {
+		return
+	}
+	shown := func(c *catalog.Column) string {
+		if m, is := p.Masks[c.Name]; is {
+			return "(SELECT " + s.masked(c, m, alias) + " AS " + sqltext.QuoteName(c.Name) + ")"
+		}
+		return ""
+	}
+	for _, ref := range site.Refs {
+		if _, is := p.Masks[ref.Column]; !is && ref.Column != "" {
+			continue
+		}
+		from := s.at(ref.Offset)
+		to := s.dotted(from)
+		if ref.Shadowed || ref.Column == "" && ref.Qualifier > 0 && s.token(to-1) != "*" {
+			cannot("Write it more simply.", "a column of %s cannot be masked here", site.Alias)
+		}
+		if ref.Column != "" {
+			s.replace(from, to, shown(site.Relation.Column(ref.Column)))
+			continue
+		}
+		var row []string
+		for _, c := range site.Relation.Columns {
+			if row = append(row, shown(c)); shown(c) == "" {
+				row[len(row)-1] = alias + "." + sqltext.QuoteName(c.Name)
+			}
+		}
+		s.replace(from, to, "(SELECT CAST(ROW("+strings.Join(row, ", ")+") AS "+qualified(site.Relation.Name)+") AS "+alias+")")
+	}
+	for _, star := range site.Stars {
+		s.expand(star)
+	}
+	s.columns[site] = func(c lineage.StarColumn) string { return shown(site.Relation.Column(c.Column)) }
+}

@@ -1,0 +1,124 @@
+// Package session carries a client's messages to the server and the answers back, after authentication,
+// and puts each statement to the enforcer on the way.
+package session
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/pgepal/pgepal/internal/audit"
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/enforce"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+// Link is a client that has authenticated, and its connection to the server.
+type Link struct {
+	Client, Server net.Conn
+	Parameters     map[string]string // of the start-up message
+	Address        netip.AddrPort    // the client's; zero for a Unix socket
+	// Greeting is the server's messages from AuthenticationOk to ReadyForQuery, which the client has yet to get.
+	Greeting []byte
+	// Draining is closed when the session should end as soon as it is idle outside a transaction.
+	Draining <-chan struct{}
+	Cancel   func()
+}
+
+// Service is what all sessions share.
+type Service struct {
+	enforcer *enforce.Enforcer
+	watcher  *catalog.Watcher
+	journal  *audit.Service
+	database string
+	log      *slog.Logger
+
+	stopWatching context.CancelFunc
+	watching     chan struct{}
+}
+
+// NewService opens the journal and starts to watch the catalog. The database need not be up.
+func NewService(m *mapping.Mapping, log *slog.Logger) (*Service, error) {
+	reader, err := catalog.NewReader(m.Upstream)
+	if err != nil {
+		return nil, err
+	}
+	config, err := pgconn.ParseConfig(m.Upstream)
+	if err != nil {
+		return nil, fmt.Errorf("upstream: %w", err)
+	}
+	journal, err := audit.Start(m, log)
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	s := &Service{
+		watcher: catalog.NewWatcher(reader, m.Catalog.MaxAge, log), journal: journal, database: cmp.Or(config.Database, config.User),
+		log: log, stopWatching: stop, watching: make(chan struct{}),
+	}
+	s.enforcer = enforce.New(m, s.watcher, journal.Journal, log)
+	go func() {
+		defer close(s.watching)
+		s.watcher.Run(ctx)
+	}()
+	return s, nil
+}
+
+// Reloaded records that something was read again, or could not be.
+func (s *Service) Reloaded(what string, failure error) { s.journal.Reloaded(what, failure) }
+
+// Close is for when every session has ended.
+func (s *Service) Close() error {
+	s.stopWatching()
+	<-s.watching
+	s.enforcer.Close()
+	return s.journal.Close()
+}
+
+// Run serves a connection until either side ends it or ctx does, and closes both.
+func (s *Service) Run(ctx context.Context, link Link) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	c := newSession(s, link)
+	ended := make(chan error, 2)
+	run := func(half func() error) {
+		defer func() {
+			if cause := recover(); cause != nil {
+				ended <- c.crashed(cause)
+			}
+		}()
+		ended <- half()
+	}
+	go run(c.relayAnswers)
+	go run(func() error { return c.serve(ctx) })
+
+	var first error
+	for running, draining, done := 2, link.Draining, ctx.Done(); running > 0; {
+		select {
+		case err := <-ended:
+			running--
+			if errors.Is(err, errTerminated) {
+				continue // the server finishes what it was sent, and then hangs up
+			}
+			first = cmp.Or(first, err)
+			cancel()
+		case <-draining:
+			draining = nil
+			c.drain()
+		case <-done:
+			done = nil
+			c.hangUp()
+		}
+	}
+	c.hangUp()
+	if isHangUp(first) {
+		return nil
+	}
+	return first
+}
