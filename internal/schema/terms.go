@@ -100,6 +100,8 @@ func Owed(m *mapping.Mapping, group mapping.Name, d Duty) (owed []Terms) {
 			applies = d.Op != mapping.Update
 		case mapping.OnTime, mapping.OnPeriodic, mapping.OnAccessRequest, mapping.OnDataLost:
 			applies = d.Op == mapping.Insert
+		case mapping.OnViolation: // any other action needs no row, and is looked up when a duty is late
+			applies = d.Op == mapping.Insert && entry.Erases()
 		}
 		terms, err := TermsOf(entry, d.Rule, d.Obligation, on)
 		if !applies || err != nil { // the error stops the start

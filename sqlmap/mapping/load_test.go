@@ -66,7 +66,7 @@ mode: observe
 unmapped: allow
 not_applicable: Allow
 tls: {cert: a.crt, key: a.key, require: yes}
-audit: {record: all, sync: always}
+audit: {record: all, sync: always, key: "${NOT_SET}", keep: 400d, segment_size: 1MB}
 limits: {statement_size: 1.5 MiB, clients: 1_000, prepared_statements: 7, login_timeout: 2 min, drain_timeout: 0}
 catalog: {max_age: 250ms}
 logins:
@@ -91,6 +91,7 @@ obligations: {retention: {do: anonymize, after_days: days}, log-access: {do: not
 	equal(t, "listen", m.Listen, abs("run/.s.PGSQL.6543"))
 	equal(t, "upstream", m.Upstream, "host=127.0.0.1 password=s3cret user=$x")
 	equal(t, "switches", m.Observe && m.AllowUnmapped && m.AllowNotApplicable && m.Audit.RecordAll && m.Audit.SyncAlways, true)
+	equal(t, "audit", m.Audit, mapping.Audit{RecordAll: true, SyncAlways: true, KeyVariable: "NOT_SET", Keep: 9600 * time.Hour, SegmentBytes: 1 << 20})
 	equal(t, "tls", m.TLS, mapping.TLS{Cert: abs("a.crt"), Key: abs("a.key"), Require: true})
 	equal(t, "limits", m.Limits, mapping.Limits{StatementBytes: 3 << 19, Clients: 1000, PreparedStatements: 7, LoginTimeout: 2 * time.Minute})
 	equal(t, "catalog", m.Catalog.MaxAge, 250*time.Millisecond)
@@ -122,8 +123,8 @@ obligations: {retention: {do: anonymize, after_days: days}, log-access: {do: not
 		"SupportCase": {"Ticket": {Line: 25, From: "session", Setting: "epal.supportcase.ticket"}},
 	})
 	equal(t, "obligations", m.Obligations, map[string]*mapping.Obligation{
-		"retention":  {Line: 26, Do: "anonymize", AfterDays: "days"},
-		"log-access": {Line: 26, Do: "notify", URL: "https://example.com/s3cret"},
+		"retention":  {Line: 26, Do: "anonymize", On: []string{"time"}, AfterDays: "days", MaxDelay: 24 * time.Hour},
+		"log-access": {Line: 26, Do: "notify", On: []string{"accessed"}, URL: "https://example.com/s3cret", MaxDelay: 24 * time.Hour},
 	})
 }
 
@@ -173,14 +174,12 @@ func TestWarningsNameWhatIsNotCarriedOut(t *testing.T) {
 	warnings := func(text string) string { return strings.Join(mustLoad(t, text).Warnings(today), "\n") }
 	wantLines(t, warnings(shopFile("deploymap.yaml")),
 		"deploymap.yaml:31: on_deny: mask …denied instead",
-		"deploymap.yaml:49: containers under tables …ruling error…",
-		"deploymap.yaml:71: obligation retention is only recorded…do: delete")
+		"deploymap.yaml:49: containers under tables …ruling error…")
 	wantLines(t, warnings(complete(`console: {listen: ":1", token: t}
 metrics: {listen: ":2"}
 tables: {"Items": none}
 logins: [{role: "*", ddl: true}, {role: a, ddl: true}]
 obligations: {retention: {do: record}}`)),
-		"deploymap.yaml: obligation log-access of rule billing-handles-cards is only recorded…no entry…",
 		"deploymap.yaml:1: console is not served…",
 		"deploymap.yaml:2: metrics are not served…",
 		`deploymap.yaml:3: "Items" means public.items…write public."Items"…`,

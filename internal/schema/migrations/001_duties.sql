@@ -13,8 +13,7 @@ VALUES ('webhook', 'whsec_' || encode(sha256(uuid_send(gen_random_uuid()) || uui
 
 -- The tables whose keys are followed. A partitioned table stands for its partitions.
 CREATE TABLE pgepal.tracked (
-    id          integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    relation    regclass NOT NULL UNIQUE,
+    relation    regclass PRIMARY KEY,
     tracker     text NOT NULL UNIQUE,  -- the function that its triggers call
     key_names   text[] NOT NULL,
     key_numbers smallint[] NOT NULL,   -- which a renamed column keeps
@@ -26,10 +25,10 @@ CREATE TABLE pgepal.duties (
     created    timestamptz NOT NULL DEFAULT statement_timestamp(),
     due        timestamptz,  -- NULL while it waits for an event
     wake       timestamptz,  -- when to look at it next; NULL if there is nothing for pgepal to do
+    released   timestamptz,  -- from a legal hold, which the longest delay does not count
     done       timestamptz,
     delivery   bigint,       -- the first of the duties that go in one webhook
     origin     xid8 DEFAULT pg_current_xact_id(),
-    tracked    integer,
     relation   regclass,     -- the partition or table that holds the row; NULL if the duty follows no row
     version    xid,          -- the row's xmin when the duty was recorded
     attempts   integer NOT NULL DEFAULT 0,
@@ -39,7 +38,6 @@ CREATE TABLE pgepal.duties (
     reason     text,
     table_name text,
     key        jsonb,        -- forgotten when the duty is done
-    key_hash   text,
     subject    text,
     terms      jsonb NOT NULL,
     context    jsonb         -- of the statement or the violation that caused it
@@ -54,14 +52,14 @@ CREATE INDEX duties_by_done ON pgepal.duties (done) WHERE done IS NOT NULL;
 CREATE UNLOGGED TABLE pgepal.moves (
     origin    xid8 NOT NULL DEFAULT pg_current_xact_id(),
     statement timestamptz NOT NULL DEFAULT statement_timestamp(),
-    tracked   integer NOT NULL,
+    tracker   text NOT NULL,
     relation  regclass NOT NULL,
     old_key   jsonb NOT NULL,
     new_key   jsonb NOT NULL,
     duties    bigint[],  -- set once the row has left its partition
     PRIMARY KEY (origin, relation, old_key)
 );
-CREATE INDEX moves_under_way ON pgepal.moves (origin, tracked, new_key) WHERE duties IS NOT NULL;
+CREATE INDEX moves_under_way ON pgepal.moves (origin, tracker, new_key) WHERE duties IS NOT NULL;
 
 CREATE TABLE pgepal.holds (
     id           bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
@@ -70,6 +68,7 @@ CREATE TABLE pgepal.holds (
     table_name   text,
     subject_kind text,
     subject      text,
+    spellings    text[],  -- of the subject, as each type of subject column prints it
     reason       text NOT NULL,
     UNIQUE (subject_kind, subject),
     CHECK ((relation IS NULL) <> (subject IS NULL))
@@ -80,16 +79,15 @@ CREATE TABLE pgepal.outbox (
     id     bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     kind   text NOT NULL,
     fields jsonb NOT NULL,
-    duty   bigint,
     key    jsonb  -- only its keyed hash goes into the journal
 );
 
 -- Each relation whose keys are being followed now. The fingerprint changes whenever its triggers are
 -- disabled or made again, or its primary key is.
 CREATE VIEW pgepal.followed AS
-SELECT t.id AS tracked, g.tgrelid::regclass AS relation,
+SELECT t.tracker, g.tgrelid::regclass AS relation,
     k.oid || ' ' || string_agg(g.oid || ':' || g.xmin, ' ' ORDER BY g.oid) AS fingerprint,
-    bool_and(g.xmin = d.xmin) AS never_altered
+    bool_and(g.xmin = d.xmin) AS never_altered, min(age(g.xmin)) AS age
 FROM pgepal.tracked t
 JOIN pg_class root ON root.oid = t.relation
 JOIN pg_proc p ON p.proname = t.tracker::name AND p.pronamespace = 'pgepal'::regnamespace
@@ -99,7 +97,7 @@ JOIN pg_constraint k ON k.conrelid = g.tgrelid AND k.contype = 'p' AND NOT k.con
 WHERE t.key_names = ARRAY(
     SELECT a.attname::text FROM unnest(k.conkey) WITH ORDINALITY c (number, position)
     JOIN pg_attribute a ON (a.attrelid, a.attnum) = (k.conrelid, c.number) ORDER BY c.position)
-GROUP BY t.id, root.relkind, g.tgrelid, k.oid
+GROUP BY t.tracker, root.relkind, g.tgrelid, k.oid
 HAVING count(*) = CASE root.relkind WHEN 'p' THEN 3 ELSE 2 END;
 
 -- How each relation's triggers were last seen. Every transaction below the horizon had ended by then.
@@ -108,6 +106,20 @@ CREATE TABLE pgepal.verified (
     fingerprint text NOT NULL,
     horizon     xid8
 );
+
+-- Moves the horizon of each relation whose triggers are as they were last seen. A relation that is seen
+-- for the first time counts if its triggers are older than its duties, and were never altered.
+CREATE FUNCTION pgepal.note_intact(only_of regclass) RETURNS void
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    INSERT INTO pgepal.verified AS seen
+    SELECT f.relation, f.fingerprint, pg_snapshot_xmin(pg_current_snapshot())
+    FROM pgepal.followed f LEFT JOIN pgepal.verified v USING (relation)
+    WHERE (only_of IS NULL OR f.relation = only_of) AND CASE
+        WHEN v.relation IS NOT NULL THEN v.fingerprint = f.fingerprint
+        ELSE f.never_altered AND NOT EXISTS (SELECT FROM pgepal.duties d WHERE d.relation = f.relation AND age(d.origin::xid) > f.age) END
+    ORDER BY f.relation
+    ON CONFLICT (relation) DO UPDATE SET horizon = excluded.horizon WHERE seen.fingerprint = excluded.fingerprint
+$$;
 
 -- Whether a moment lies within the validity period of a duty that arose at another.
 CREATE FUNCTION pgepal.in_force(terms jsonb, arose timestamptz, moment timestamptz) RETURNS boolean
@@ -134,15 +146,18 @@ END $$;
 
 CREATE FUNCTION pgepal.truncated() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    -- A partition that was made after the last install has no such trigger of its own.
+    emptied regclass[] := TG_RELID::regclass || ARRAY(SELECT relid FROM pg_partition_tree(TG_RELID) WHERE level > 0);
 BEGIN
     UPDATE pgepal.duties SET relation = NULL, origin = pg_current_xact_id(),
         due = statement_timestamp() + make_interval(secs => (terms->>'after')::float8),
         wake = statement_timestamp() + make_interval(secs => (terms->>'after')::float8)
-    WHERE relation = TG_RELID AND terms->>'on' = 'deleted' AND pgepal.in_force(terms, created, statement_timestamp());
-    DELETE FROM pgepal.duties WHERE relation = TG_RELID;
+    WHERE relation = ANY (emptied) AND terms->>'on' = 'deleted' AND pgepal.in_force(terms, created, statement_timestamp());
+    DELETE FROM pgepal.duties WHERE relation = ANY (emptied);
     -- TRUNCATE also removes rows that this transaction's snapshot does not show, and their duties stay behind.
     IF current_setting('transaction_isolation') <> 'read committed' THEN
-        INSERT INTO pgepal.verified VALUES (TG_RELID, '') ON CONFLICT (relation) DO UPDATE SET fingerprint = '';
+        INSERT INTO pgepal.verified SELECT unnest(emptied), '' ON CONFLICT (relation) DO UPDATE SET fingerprint = '';
     END IF;
     -- No row is at hand, so these name no subject. One statement may empty many partitions.
     INSERT INTO pgepal.duties (due, wake, table_name, terms)

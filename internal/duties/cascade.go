@@ -1,0 +1,185 @@
+package duties
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
+
+	"github.com/pgepal/pgepal/internal/schema"
+)
+
+// Cascade is what foreign keys do to one table when a duty is carried out.
+type Cascade struct {
+	Table  string `json:"table"`
+	Action string `json:"action"` // delete, update, or block where a foreign key forbids it
+	Rows   int    `json:"rows"`
+}
+
+const (
+	cascadeDelete = "delete"
+	cascadeUpdate = "update"
+	cascadeBlock  = "block"
+)
+
+type foreignKey struct {
+	From, To           uint32
+	Columns, Targets   []string
+	Operators          []string
+	OnDelete, OnUpdate string
+}
+
+// change is some rows of one table that would be deleted, or have columns set, each on account of a duty.
+type change struct {
+	table   *schema.Table
+	columns []string // nil for a deletion
+	duties  []int64
+	rows    []pgtype.TID
+}
+
+// reached is a row that a duty would affect.
+type reached struct {
+	duty   int64
+	table  uint32
+	row    pgtype.TID
+	action string
+}
+
+// walk follows foreign keys as PostgreSQL would, and changes nothing.
+type walk struct {
+	*batch
+	keys  []foreignKey
+	seen  map[reached]bool
+	tasks map[int64]*task
+}
+
+// followKeys fills in the tasks' cascades, and holds each that would reach a row under a hold.
+// Unless the batch only looks, it locks the rows that it reaches, so that none is added below them meanwhile.
+func (b *batch) followKeys(ctx context.Context, t *schema.Table, columns []string, tasks []*task) error {
+	rows, _ := b.tx.Query(ctx, `
+		SELECT k.conrelid, k.confrelid, array_agg(f.attname::text ORDER BY c.place), array_agg(p.attname::text ORDER BY c.place),
+			array_agg(format('OPERATOR(%s.%s)', o.oprnamespace::regnamespace, o.oprname) ORDER BY c.place), k.confdeltype::text, k.confupdtype::text
+		FROM pg_constraint k, unnest(k.conkey, k.confkey, k.conpfeqop) WITH ORDINALITY c (referring, target, operator, place),
+			pg_attribute f, pg_attribute p, pg_operator o
+		WHERE k.contype = 'f' AND k.conparentid = 0 AND o.oid = c.operator
+			AND (f.attrelid, f.attnum) = (k.conrelid, c.referring) AND (p.attrelid, p.attnum) = (k.confrelid, c.target)
+		GROUP BY k.oid, 1, 2, 6, 7 ORDER BY k.oid`)
+	keys, err := pgx.CollectRows(rows, pgx.RowToStructByPos[foreignKey])
+	if err != nil {
+		return err
+	}
+	w, first := walk{b, keys, map[reached]bool{}, map[int64]*task{}}, change{table: t, columns: columns}
+	for _, task := range tasks {
+		w.tasks[task.ID], first.duties, first.rows = task, append(first.duties, task.ID), append(first.rows, task.row)
+		w.seen[reached{task.ID, t.OID, task.row, first.action()}] = true
+	}
+	for queue := []change{first}; len(queue) > 0; queue = queue[1:] {
+		for _, key := range keys {
+			next, err := w.across(ctx, queue[0], key)
+			if err != nil {
+				return err
+			}
+			queue = append(queue, next...)
+		}
+	}
+	for r := range w.seen {
+		action, _, _ := strings.Cut(r.action, " ")
+		task, deleted := w.tasks[r.duty], w.seen[reached{r.duty, r.table, r.row, cascadeDelete}]
+		if own := r.table == t.OID && r.row == task.row; !own && (action == cascadeDelete || !deleted) {
+			task.count(b.layout.ByOID[r.table].Root().Name.String(), action)
+		}
+	}
+	return nil
+}
+
+func (c change) action() string {
+	if c.columns == nil {
+		return cascadeDelete
+	}
+	return cascadeUpdate + " " + strings.Join(c.columns, " ")
+}
+
+// across returns the changes that one foreign key makes of a change.
+func (w walk) across(ctx context.Context, c change, key foreignKey) (next []change, err error) {
+	// A key to a partitioned table holds for its partitions. One to a parent does not for its children.
+	if !slices.ContainsFunc(c.table.Ancestry(), func(t *schema.Table) bool { return t.OID == key.To && (t == c.table || t.Partitioned) }) {
+		return nil, nil
+	}
+	rule, columns := key.OnDelete, key.Columns
+	if c.columns != nil {
+		if rule = key.OnUpdate; !slices.ContainsFunc(key.Targets, func(name string) bool { return slices.Contains(c.columns, name) }) {
+			return nil, nil
+		}
+	} else if rule == "c" {
+		columns = nil
+	}
+	blocks := rule == "a" || rule == "r"
+	if blocks && !w.looking {
+		return nil, nil // PostgreSQL will say so
+	}
+	from := w.layout.ByOID[key.From]
+	if from == nil {
+		return nil, errSchemaChanged
+	}
+	var terms []string
+	for i, column := range key.Columns {
+		terms = append(terms, fmt.Sprintf("p.%s %s c.%s", schema.Identifier(key.Targets[i]), key.Operators[i], schema.Identifier(column)))
+	}
+	sql := fmt.Sprintf(`SELECT r.duty, c.tableoid, c.ctid FROM unnest($1::bigint[], $2::tid[]) r (duty, place)
+		JOIN ONLY %s p ON p.ctid = r.place JOIN %s%s c ON %s`, c.table.SQL(), map[bool]string{false: "ONLY "}[from.Partitioned], from.SQL(), strings.Join(terms, " AND "))
+	if !w.looking {
+		sql += " FOR UPDATE OF c"
+	}
+	rows, _ := w.tx.Query(ctx, sql, c.duties, c.rows)
+	r, places := reached{action: change{columns: columns}.action()}, map[uint32]int{}
+	if blocks {
+		r.action = cascadeBlock
+	}
+	_, err = pgx.ForEachRow(rows, []any{&r.duty, &r.table, &r.row}, func() error {
+		if w.layout.ByOID[r.table] == nil {
+			return errSchemaChanged
+		}
+		if !w.seen[r] && !blocks {
+			if _, has := places[r.table]; !has {
+				places[r.table], next = len(next), append(next, change{table: w.layout.ByOID[r.table], columns: columns})
+			}
+			n := &next[places[r.table]]
+			n.duties, n.rows = append(n.duties, r.duty), append(n.rows, r.row)
+		}
+		w.seen[r] = true
+		return nil
+	})
+	for _, n := range next {
+		if err == nil {
+			err = w.checkHolds(ctx, n)
+		}
+	}
+	return next, err
+}
+
+func (w walk) checkHolds(ctx context.Context, c change) error {
+	if len(w.holds) == 0 {
+		return nil
+	}
+	shape, err := schema.ReadShape(ctx, w.tx, c.table)
+	if err != nil {
+		return err
+	}
+	held, err := collect[int64](ctx, w.tx, `SELECT DISTINCT r.duty FROM unnest($1::bigint[], $2::tid[]) r (duty, place)
+		JOIN ONLY `+c.table.SQL()+` t ON t.ctid = r.place WHERE `+heldSQL(w.holds, c.table, shape), c.duties, c.rows)
+	for _, id := range held {
+		w.tasks[id].stop(Held, fmt.Sprintf(heldByCascade, c.table.Root().Name))
+	}
+	return err
+}
+
+func (t *task) count(table, action string) {
+	i := slices.IndexFunc(t.cascades, func(c Cascade) bool { return c.Table == table && c.Action == action })
+	if i < 0 {
+		i, t.cascades = len(t.cascades), append(t.cascades, Cascade{Table: table, Action: action})
+	}
+	t.cascades[i].Rows++
+}

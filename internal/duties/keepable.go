@@ -1,0 +1,205 @@
+package duties
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/problem"
+	"github.com/pgepal/pgepal/internal/schema"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+// findings are the obligations that cannot be kept, each with its cure, and what an operator should know besides.
+type findings struct {
+	m                *mapping.Mapping
+	broken, warnings problem.List
+}
+
+func (f *findings) add(list *problem.List, line int, format string, args ...any) {
+	var one problem.List
+	if one.Add(f.m.File, line, format, args...); !slices.Contains(*list, one[0]) {
+		*list = append(*list, one...)
+	}
+}
+
+func (f *findings) cannotKeep(obligation, format string, args ...any) {
+	line := 0
+	if entry := f.m.Obligations[obligation]; entry != nil {
+		line = entry.Line
+	}
+	f.add(&f.broken, line, "obligation %s cannot be kept: %s", obligation, fmt.Sprintf(format, args...))
+}
+
+// checkPolicy needs no database. It returns the obligations that need the pgepal schema.
+func (f *findings) checkPolicy() (stateful []string) {
+	promised, promises := map[[2]string]bool{}, schema.NewPromises(f.m)
+	for _, entry := range f.m.Tables {
+		for _, p := range promises.OnEntries(entry) {
+			promised[[2]string{p.Rule, p.Obligation}] = true
+		}
+	}
+	for _, rule := range f.m.Policy.Rules() {
+		for _, o := range rule.Obligations {
+			entry := f.m.Obligations[o.ID]
+			if entry == nil {
+				f.cannotKeep(o.ID, "rule %s mandates it, and it has no entry under obligations; add one, such as %s: {do: record}", rule.ID, o.ID)
+				continue
+			}
+			if _, err := schema.TermsOf(entry, rule.ID, o, entry.On[0]); err != nil {
+				f.cannotKeep(o.ID, "%v", err)
+			}
+			if entry.Fires(mapping.OnSent) && f.m.Actions[mapping.CopyOut] == "" {
+				f.cannotKeep(o.ID, "on: sent is COPY TO, which has no action; add copy_out under actions")
+			}
+			byStatement := entry.Fires(mapping.OnAccessed, mapping.OnSent)
+			switch {
+			case promised[[2]string{rule.ID, o.ID}], byStatement && !entry.Logs():
+				stateful = append(stateful, o.ID)
+			case byStatement, entry.Fires(mapping.OnViolation) && !entry.Erases():
+			case rule.Ruling == engine.Allow:
+				f.add(&f.warnings, entry.Line, "obligation %s of rule %s begins with a stored row, and the rule lets no login store one", o.ID, rule.ID)
+			default:
+				f.add(&f.warnings, entry.Line, "obligation %s of rule %s begins with a stored row, and the rule denies", o.ID, rule.ID)
+			}
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(stateful)))
+}
+
+// checkDatabase returns an error only if it could not find out.
+func (f *findings) checkDatabase(ctx context.Context, s *Store, stateful []string) error {
+	installed := schema.Installed(ctx, s.pool)
+	if _, failed := errors.AsType[*schema.UnusableError](installed); failed {
+		for _, id := range stateful {
+			f.cannotKeep(id, "%v", installed)
+		}
+	} else if installed != nil {
+		return installed
+	}
+	return s.transact(ctx, briefly, func(tx pgx.Tx) error {
+		layout, err := schema.ReadLayout(ctx, tx, s.m)
+		if err != nil {
+			return err
+		}
+		var never, broken []*schema.Table
+		if installed == nil {
+			if never, broken, err = layout.Unequipped(ctx, tx); err != nil {
+				return err
+			}
+		}
+		for _, t := range broken {
+			f.add(&f.warnings, 0, "the triggers of %s are missing or disabled, so writes that owe a duty are refused and its duties are held; run 'pgepal install'", t.Name)
+		}
+		promises := schema.NewPromises(s.m)
+		for _, t := range layout.Tables {
+			// A partition is as its table, unless the mapping says more of it.
+			if t != t.Root() && s.m.Tables[t.Name] == nil {
+				continue
+			}
+			if err := f.checkTable(ctx, tx, t, promises.On(t), slices.Contains(never, t.Root())); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (f *findings) checkTable(ctx context.Context, tx pgx.Tx, t *schema.Table, promises []schema.Promise, unequipped bool) error {
+	if len(promises) == 0 {
+		return nil
+	}
+	shape, err := schema.ReadShape(ctx, tx, t.Root())
+	if err != nil {
+		return err
+	}
+	for _, p := range promises {
+		if unequipped {
+			f.cannotKeep(p.Obligation, "%s has no triggers to record it; run 'pgepal install' as the tables' owner", t.Name)
+		}
+		if subject, _ := t.Subject(); subject != "" && shape.Column(subject) == nil {
+			f.cannotKeep(p.Obligation, "%s has no column %q, which the mapping gives as its subject; correct the mapping", t.Name, subject)
+		} else if subject == "" && p.On == mapping.OnAccessRequest {
+			f.cannotKeep(p.Obligation, "a request names a subject, and the rows of %s have none; give its entry a subject: COLUMN", t.Name)
+		}
+		if !p.Bound() {
+			continue
+		}
+		if len(shape.Key) == 0 {
+			f.cannotKeep(p.Obligation, "its duties follow rows of %s, which has no primary key, or a deferrable one; add a primary key that is not deferrable, "+
+				"and run 'pgepal install'", t.Root().Name)
+		}
+		privileges := []string{"SELECT"}
+		switch p.Do {
+		case mapping.DoDelete:
+			if privileges = []string{"SELECT", "UPDATE", "DELETE"}; !p.Whole {
+				f.cannotKeep(p.Obligation, "do: delete removes whole rows of %s, and rule %s does not cover the category that the mapping gives as its rows; "+
+					"use do: anonymize, which clears the rule's columns, or give rows a category that the rule covers", t.Name, p.Rule)
+			}
+		case mapping.DoAnonymize:
+			privileges = []string{"SELECT", "UPDATE"}
+			if err := f.checkMasks(ctx, tx, t, shape, p); err != nil {
+				return err
+			}
+		}
+		if err := f.checkPrivileges(ctx, tx, t, p, privileges); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *findings) checkMasks(ctx context.Context, tx pgx.Tx, t *schema.Table, shape *schema.Shape, p schema.Promise) error {
+	masks, _ := t.Masks(shape, p.Categories)
+	if len(masks) == 0 {
+		f.cannotKeep(p.Obligation, "rule %s covers no column of %s that could be anonymized; use do: delete", p.Rule, t.Name)
+		return nil
+	}
+	for _, name := range slices.Sorted(maps.Keys(masks)) {
+		if masks[name] == "" && shape.Column(name).NotNull {
+			f.cannotKeep(p.Obligation, "do: anonymize would set %s.%s to NULL, which it may not be; give the column a mask, which may be its own name to keep it",
+				t.Name, schema.Identifier(name))
+		}
+	}
+	list, alias := assignments(t, shape, p.Categories)
+	err := pgx.BeginFunc(ctx, tx, func(tx pgx.Tx) error {
+		_, err := tx.Conn().PgConn().Prepare(ctx, "", "UPDATE "+t.SQL()+" AS "+alias+" SET "+list, nil)
+		return err
+	})
+	switch state := sqlState(err); {
+	case state == "55P03": // a migration has the table
+	case state == "":
+		return err
+	default:
+		f.cannotKeep(p.Obligation, "the masks of %s cannot be stored in their columns (%v); correct them", t.Name, err)
+	}
+	return nil
+}
+
+// checkPrivileges asks of each partition, since a duty is carried out on the one that holds the row.
+func (f *findings) checkPrivileges(ctx context.Context, tx pgx.Tx, t *schema.Table, p schema.Promise, privileges []string) error {
+	var oids []uint32
+	for _, member := range holders(t) {
+		oids = append(oids, member.OID)
+	}
+	var user, lacking, secured string
+	// LOCK TABLE takes UPDATE, whatever the action.
+	privileges = slices.Compact(slices.Insert(privileges, 1, "UPDATE"))
+	err := tx.QueryRow(ctx, `SELECT quote_ident(current_user),
+			coalesce(string_agg(t::regclass::text, ', ') FILTER (WHERE (SELECT NOT bool_and(has_table_privilege(t, p)) FROM unnest($2::text[]) p)), ''),
+			coalesce(string_agg(t::regclass::text, ', ') FILTER (WHERE row_security_active(t)), '')
+		FROM unnest($1::oid[]) t`, oids, privileges).Scan(&user, &lacking, &secured)
+	if lacking != "" {
+		f.cannotKeep(p.Obligation, "the user of upstream lacks privileges; run GRANT %s ON %s TO %s", strings.Join(privileges, ", "), lacking, user)
+	}
+	if secured != "" {
+		f.cannotKeep(p.Obligation, "row-level security hides rows of %s from the user of upstream; run ALTER ROLE %s BYPASSRLS, or connect as the owner", secured, user)
+	}
+	return err
+}

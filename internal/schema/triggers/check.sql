@@ -1,0 +1,31 @@
+-- Runs as the client, because it executes SQL from a setting that anyone who connects directly can set.
+DECLARE
+    instruction jsonb := current_setting('pgepal.ruling')::jsonb->{{.Tag}};
+    owed jsonb := instruction->'owed';
+    holds boolean[];
+    handed text;
+BEGIN
+    IF TG_OP <> 'DELETE' AND instruction ? 'sql' THEN
+        IF current_user <> coalesce(nullif(current_setting('role'), 'none'), session_user) THEN
+            RAISE insufficient_privilege USING
+                MESSAGE = format('pgepal: denied (opaque): a row of %s is written as another role, so it cannot be checked', TG_ARGV[0]),
+                HINT = 'Write the row from the statement itself, not from a SECURITY DEFINER function.';
+        END IF;
+        EXECUTE instruction->>'sql' INTO holds USING NEW;
+        IF holds IS NULL THEN
+            PERFORM pgepal.deny_row(TG_ARGV[0]);
+        ELSIF instruction ? 'if' THEN
+            SELECT jsonb_agg(terms ORDER BY place) INTO owed FROM jsonb_array_elements(owed) WITH ORDINALITY e (terms, place)
+            WHERE coalesce(instruction->'if'->>(place::integer - 1) = '0' OR holds[(instruction->'if'->>(place::integer - 1))::integer], false);
+        END IF;
+    END IF;
+    -- The trigger that records duties fires next, for the same row. Another group's may have fired before.
+    IF owed IS NOT NULL THEN
+        handed := current_setting('pgepal.owed', true);
+        IF split_part(handed, ' ', 1) = TG_RELID::text THEN
+            owed := substr(handed, strpos(handed, ' '))::jsonb || owed;
+        END IF;
+        handed := set_config('pgepal.owed', TG_RELID::text || ' ' || owed::text, true);
+    END IF;
+    RETURN NULL;
+END
