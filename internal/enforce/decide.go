@@ -24,6 +24,8 @@ type decision struct {
 	nameless bool
 	// redacted is the statement as the journal has it.
 	redacted string
+	// repeated is set for a decision that is kept, and so may be recorded many times.
+	repeated *repeatedOutcome
 	// plain is the verdict for a query that needs nothing but forwarding.
 	plain *Verdict
 }
@@ -194,7 +196,7 @@ func (c *Conn) single(src *source) (*decision, *sqltext.Tree, error) {
 		if c.recent == nil || len(c.recent) >= recentDecisions {
 			c.recent = map[string]*decision{}
 		}
-		c.recent[string(key)] = d
+		c.recent[string(key)], d.repeated = d, &repeatedOutcome{of: d}
 	}
 	return d, nil, nil
 }

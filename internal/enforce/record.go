@@ -2,10 +2,18 @@ package enforce
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/obligations"
 )
+
+// repeatedOutcome is a decision's outcome as the journal writes it.
+type repeatedOutcome struct {
+	of      *decision // a copy of it may have another outcome
+	once    sync.Once
+	encoded obligations.EncodedOutcome
+}
 
 // record writes a decision into the journal and returns its reference.
 func (c *client) record(d *decision) (string, error) {
@@ -22,7 +30,12 @@ func (c *client) record(d *decision) (string, error) {
 	if c.login.Unrestricted && r.Reason != byLogin {
 		r.Ruling, r.Reason, r.Message = "allow", "", ""
 	}
-	if err := c.Journal.Append(r); err != nil {
+	var encoded obligations.EncodedOutcome
+	if o := d.repeated; o != nil && o.of == d {
+		o.once.Do(func() { o.encoded = r.Encode() })
+		encoded = o.encoded
+	}
+	if err := c.Journal.AppendEncoded(r, encoded); err != nil {
 		return "", err
 	}
 	if c.Duties != nil && len(r.Obligations) > 0 && r.Enforced {
