@@ -92,8 +92,7 @@ func (j *Journal) remove(paths []string, last journalfile.Envelope) error {
 func (j *Journal) leave(path string, seq uint64) (unchanged bool, err error) {
 	j.mu.Lock()
 	if s := j.segment; s != nil && s.file.Name() == path && j.chain.Seq == seq {
-		j.segment = nil
-		err = s.close()
+		err = j.endSegment()
 	}
 	active := j.segment != nil && j.segment.file.Name() == path
 	j.mu.Unlock()

@@ -169,6 +169,9 @@ func TestRemovedSegmentIsNoticedAndReplaced(t *testing.T) {
 	}
 	check(t, j.Append(denial("kept")))
 	wantStatements(t, dir, "kept")
+	if first, second := j.Sync(), j.Sync(); first == nil || second != nil {
+		t.Errorf("Sync gave %v and then %v, and should tell of the loss once", first, second)
+	}
 }
 
 func TestMissingJournalIsEmpty(t *testing.T) {

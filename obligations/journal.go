@@ -43,6 +43,7 @@ type Journal struct {
 	chain   *journalfile.Chain
 	segment *segment // nil if the next record starts one
 	start   []byte   // the fields of the start record, until it is written
+	givenUp error    // why a segment could not be synced, until Sync has told of it
 	buffer  []byte
 	timer   *time.Timer // set while a sync is due
 }
@@ -133,15 +134,16 @@ func (j *Journal) commit(kind string, fields []byte, wait bool) (at time.Time, e
 	return at, nil
 }
 
-// Sync returns once every record so far is on the disk.
+// Sync returns once every record so far is on the disk. It fails if any since the last call may never get there.
 func (j *Journal) Sync() error {
 	j.mu.Lock()
-	s := j.segment
+	s, err := j.segment, j.givenUp
+	j.givenUp = nil
 	j.mu.Unlock()
-	if s == nil {
-		return nil
+	if s != nil && err == nil {
+		err = s.sync(s.size.Load())
 	}
-	if err := s.sync(s.size.Load()); err != nil {
+	if err != nil {
 		return fmt.Errorf("syncing the journal: %w", err)
 	}
 	return nil
@@ -193,13 +195,18 @@ func (j *Journal) makeRoom(now time.Time) error {
 		if s.err() == nil && (size == 0 || size < j.options.SegmentBytes && !dayOf(now).After(s.day)) {
 			return nil
 		}
-		j.segment = nil
-		if err := s.close(); err != nil {
+		if err := j.endSegment(); err != nil {
 			return err
 		}
 	}
 	var err error
 	j.segment, err = openSegment(j.series.Path(j.chain.Seq + 1))
+	return err
+}
+
+func (j *Journal) endSegment() error {
+	err := j.segment.close()
+	j.segment, j.givenUp = nil, cmp.Or(err, j.givenUp)
 	return err
 }
 
