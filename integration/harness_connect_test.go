@@ -93,17 +93,17 @@ func wantRows(t *testing.T, conn *pgx.Conn, sql, want string) {
 }
 
 // wantError asserts that err is a PostgreSQL error with this SQLSTATE, whose message holds text.
-func wantError(t *testing.T, err error, code, text string) *pgconn.PgError {
+func wantError(t *testing.T, err error, code, text string) pgconn.PgError {
 	t.Helper()
 	pgErr, ok := errors.AsType[*pgconn.PgError](err)
 	if !ok || pgErr.Code != code || !strings.Contains(pgErr.Message, text) {
 		t.Fatalf("got %v, want SQLSTATE %s and %q", err, code, text)
 	}
-	return pgErr
+	return *pgErr
 }
 
 // wantDenial asserts that err is the proxy's denial for this reason, with the SQLSTATE that goes with it.
-func wantDenial(t *testing.T, err error, reason string) *pgconn.PgError {
+func wantDenial(t *testing.T, err error, reason string) pgconn.PgError {
 	t.Helper()
 	codes := map[string][]string{"login": {"28000"}, "limit": {"54000", "54001"}, "journal": {"58030"}}[reason]
 	if codes == nil {
@@ -113,7 +113,7 @@ func wantDenial(t *testing.T, err error, reason string) *pgconn.PgError {
 	if !ok || !slices.Contains(codes, pgErr.Code) || !strings.HasPrefix(pgErr.Message, "pgepal: denied ("+reason+"):") {
 		t.Fatalf("got %v, want a denial (%s)", err, reason)
 	}
-	return pgErr
+	return *pgErr
 }
 
 // wire is a connection on which a test chooses every message.

@@ -45,7 +45,9 @@ func (d *deployment) startBinary(t *testing.T, ulimits ...string) *exec.Cmd {
 	for _, limit := range ulimits {
 		fmt.Fprintf(&script, "ulimit %s && ", limit)
 	}
-	cmd := exec.CommandContext(t.Context(), "sh", "-c", script.String()+`exec "$0" serve -c "$1"`, binary(t), d.File)
+	cmd := exec.CommandContext(t.Context(), "sh", "-c", script.String()+"exec pgepal serve -c deploymap.yaml")
+	cmd.Dir = d.Dir
+	cmd.Env = append(cmd.Environ(), "PATH="+filepath.Dir(binary(t))+":"+os.Getenv("PATH"))
 	d.Log = &logBuffer{}
 	cmd.Stdout, cmd.Stderr = d.Log, d.Log
 	d.done = background(t, cmd)
