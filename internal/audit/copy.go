@@ -57,7 +57,8 @@ func dial(ctx context.Context, upstream string) (*Copy, error) {
 	}
 	c := &Copy{conn: conn, unicode: conn.PgConn().ParameterStatus("server_encoding") == "UTF8"}
 	// No client's function may stand in for one of ours, and a segment may expire on the word of a commit.
-	_, err = conn.Exec(ctx, `SET search_path = pg_catalog, pg_temp; SET statement_timeout = 0;
+	// The table outgrows its statistics when a backlog is shipped, and a plan made while it was empty would scan it.
+	_, err = conn.Exec(ctx, `SET search_path = pg_catalog, pg_temp; SET statement_timeout = 0; SET enable_seqscan = off; SET jit = off;
 		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`)
 	if err != nil {
 		c.Close()

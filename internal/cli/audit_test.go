@@ -69,7 +69,7 @@ func TestOtherKindsAreListedOnlyOnRequestAndCanBeFiltered(t *testing.T) {
 func TestClientsTextStaysTextInEveryFormat(t *testing.T) {
 	j := newJournalled(t)
 	cells := map[string]string{
-		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", " =1": "' =1", "＝1": "'＝1", "a;=1": "a;'=1", `a;"=1`: `a;'"=1`,
+		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", "  =1": "'  =1", "＝1": "'＝1", "a;=1": "a;'=1", `a;"=1`: `a;'"=1`,
 		"\t=1": `\t=1`, "a\r\n=1": `a\r\n=1`, "\x1b[2J\u009b\u202e": `\x1b[2J\u009b\u202e`, `a,"b"`: `a,"b"`, "größe": "größe",
 	}
 	var want []string
