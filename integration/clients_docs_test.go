@@ -40,8 +40,8 @@ func TestTheSnippetsInTheDocsAreOnesThatTheTestsRun(t *testing.T) {
 
 func TestTheDeploymentsInTheDocsWork(t *testing.T) {
 	t.Parallel()
-	// The example's first line would shut out the tests' own superuser, which is not an account of this machine.
-	hba := "local all postgres trust\n" + strings.ReplaceAll(examples(t, "deployment.md", "conf")[0], "10.0.0.5", "127.0.0.1")
+	// The example would shut out the superuser, who sets the test up.
+	hba := "local all postgres trust\nhost all postgres 127.0.0.1/32 trust\n" + strings.ReplaceAll(examples(t, "deployment.md", "conf")[0], "10.0.0.5", "127.0.0.1")
 	server := ownServer(t, pgserver.Options{
 		HBA:      []string{hba},
 		Settings: map[string]string{"ssl": "on"},

@@ -185,9 +185,10 @@ func TestSyntaxNewerThanTheParserIsRefusedAsSuch(t *testing.T) {
 	t.Parallel()
 	conn := deploy(t, setup{}).Proxy.connect(t, "storefront")
 	_, err := tryQuery(t, conn, "UPDATE products SET price_cents = 0 RETURNING WITH (OLD AS was) was.price_cents")
-	failure := wantError(t, err, "42601", "")
-	if said := failure.Message + failure.Detail + failure.Hint; pgtest.Server(t).Version >= 18 && !strings.Contains(said, "17") {
-		t.Errorf("the error does not say which version the parser knows: %s", said)
+	if pgtest.Server(t).Version < 18 {
+		wantError(t, err, "42601", "syntax error")
+	} else if denial := wantDenial(t, err, "opaque"); !strings.Contains(denial.Message, "newer than") {
+		t.Errorf("the denial does not give the cause: %s", denial.Message)
 	}
 	wantRows(t, conn, "SELECT min(price_cents) FROM products", "3500")
 }
