@@ -46,6 +46,8 @@ var canaryStatements = []string{
 	`SELECT set_config('role', 'canary', false)`,
 	`DO $$BEGIN PERFORM 'canary'; END$$`,
 	`DO $$BEGIN EXECUTE 'SELECT canary'; END$$`,
+	`DO $$BEGIN RAISE 'canary' USING ERRCODE = 'EPAL1'; END$$`,
+	`SELECT pgepal.deny_row('canary')`,
 	`DO 'BEGIN canary canary; END'`,
 	`CREATE FUNCTION pg_temp.f() RETURNS text LANGUAGE sql AS 'SELECT ''canary'''`,
 	`CREATE TEMP TABLE scratch (a text DEFAULT 'canary' CHECK (a <> 'canary'))`,

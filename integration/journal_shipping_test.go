@@ -69,6 +69,18 @@ func TestProxyOnARestoredStateDirSaysSoAndLosesNothing(t *testing.T) {
 	restored.wantAudit(t, 1, "two different records 2", "verify")
 }
 
+func TestCommandRecordsBesideTheProxyWhichShipsThat(t *testing.T) {
+	t.Setenv("JOURNAL_KEY", strings.Repeat("ab", 32))
+	d := auditedShop(t, `key: "${JOURNAL_KEY}"`)
+	d.start(t)
+	run(t, nil, binary(t), "obligations", "hold", "-c", d.File, "--table", "customers", "--reason", "a lawsuit")
+	waitForCopyOf(t, d)
+	d.wantAudit(t, 0, `"kind":"hold"`, "list", "--kind", "all", "--table", "customers", "--json")
+	if out := d.wantAudit(t, 0, "intact", "verify"); strings.Count(out, "authentic records") != 2 {
+		t.Errorf("want two chains:\n%s", out)
+	}
+}
+
 // startFollowing runs a shell command that ends by exec, and returns its output and a way to interrupt it.
 func (d *deployment) startFollowing(t *testing.T, command string) (out *logBuffer, interrupt func()) {
 	t.Helper()
