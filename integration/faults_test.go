@@ -83,6 +83,7 @@ func TestNothingIsEnforcedFromACatalogThatCannotBeRefreshed(t *testing.T) {
 	t.Parallel()
 	d := prepare(t, setup{Roles: []string{"catalog_reader"}})
 	writeFile(t, d.File, mappingText(t, setup{Upstream: d.Direct.dsn("catalog_reader")}))
+	d.install(t)
 	d.start(t)
 	conn, admin := wantEnforcing(t, d.Proxy), d.Direct.connect(t, pgserver.Superuser)
 

@@ -63,6 +63,8 @@ type setup struct {
 	Policy, Vocabulary string            // XML in place of the shop's
 	Files              map[string]string // more files beside the mapping
 
+	NotInstalled bool // leave out `pgepal install`
+
 	Server   *pgserver.Server // from ownServer, in place of a fresh database on the shared one; SQL and Roles do not apply
 	Upstream string           // in place of the database's URL
 }
@@ -110,6 +112,9 @@ func prepare(t *testing.T, s setup) *deployment {
 		writeFile(t, filepath.Join(d.Dir, name), text)
 	}
 	writeFile(t, d.File, mappingText(t, s))
+	if s.Server == nil && !s.NotInstalled {
+		d.install(t)
+	}
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Logf("the proxy's log:\n%.20000s", d.Log)
@@ -159,6 +164,9 @@ func startShopServer(options pgserver.Options, sql ...string) (*pgserver.Server,
 	}
 	if err = server.Exec(ctx, "postgres", "CREATE DATABASE shop"); err == nil {
 		err = server.Exec(ctx, "shop", string(schema)+strings.Join(sql, ";"))
+	}
+	if err == nil {
+		err = installShop(ctx, server)
 	}
 	if err != nil {
 		_ = server.Stop()

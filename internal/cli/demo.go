@@ -18,6 +18,7 @@ import (
 
 	"github.com/pgepal/pgepal/examples/shop"
 	"github.com/pgepal/pgepal/internal/pgserver"
+	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/proxy"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -98,7 +99,7 @@ func (d *demo) run(ctx context.Context, addresses []string, once bool) (err erro
 
 	var server *proxy.Server
 	for _, address := range addresses {
-		if server, err = d.listen(address); err == nil {
+		if server, err = d.listen(ctx, address); err == nil {
 			break
 		}
 	}
@@ -128,14 +129,14 @@ func (d *demo) run(ctx context.Context, addresses []string, once bool) (err erro
 }
 
 func (d *demo) loadShop(ctx context.Context) error {
-	schema, err := shop.Files.ReadFile("schema.sql")
+	sql, err := shop.Files.ReadFile("schema.sql")
 	if err != nil {
 		return err
 	}
 	if err := d.postgres.Exec(ctx, "postgres", "CREATE DATABASE "+demoDatabase); err != nil {
 		return err
 	}
-	if err := d.postgres.Exec(ctx, demoDatabase, string(schema)); err != nil {
+	if err := d.postgres.Exec(ctx, demoDatabase, string(sql)); err != nil {
 		return err
 	}
 	return os.CopyFS(d.postgres.TempDir, shop.Files)
@@ -143,8 +144,8 @@ func (d *demo) loadShop(ctx context.Context) error {
 
 var deploymentLine = regexp.MustCompile(`(?m)^(listen|upstream):.*$`)
 
-// listen writes the shop's mapping for this run, which other commands can then read, and opens the proxy's port.
-func (d *demo) listen(address string) (*proxy.Server, error) {
+// listen writes the shop's mapping for this run, which other commands can then read, installs it, and opens the proxy's port.
+func (d *demo) listen(ctx context.Context, address string) (*proxy.Server, error) {
 	text, err := shop.Files.ReadFile(defaultConfig)
 	if err != nil {
 		return nil, err
@@ -163,6 +164,9 @@ func (d *demo) listen(address string) (*proxy.Server, error) {
 	}
 	if d.mapping, err = mapping.Load(path); err != nil {
 		return nil, err
+	}
+	if err := schema.Install(ctx, d.mapping); err != nil {
+		return nil, fmt.Errorf("installing the pgepal schema: %w", err)
 	}
 	server, err := proxy.New(d.mapping, slog.New(slog.NewTextHandler(d.stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
 	if err != nil {

@@ -76,6 +76,8 @@ Exit status: 0 fine, 1 a finding or a failure, 2 wrong usage.`,
 	root.AddCommand(newExplainCommand())
 	root.AddCommand(newDecideCommand())
 	root.AddCommand(newAuditCommand())
+	root.AddCommand(newInstallCommand())
+	root.AddCommand(newObligationsCommand())
 	return root
 }
 

@@ -18,14 +18,10 @@ import (
 func (r *Runner) Before(record *obligations.Record) error {
 	for _, o := range record.Obligations {
 		entry := r.store.m.Obligations[o.ID]
-		if entry == nil || entry.Do == mapping.DoLog || !entry.Fires(mapping.OnAccessed, mapping.OnSent, mapping.OnDeleted) {
+		if entry == nil || entry.Do == mapping.DoLog || !record.Enforced {
 			continue
 		}
-		err := r.fulfil(record, entry, o)
-		if err != nil {
-			r.store.log.Error("cannot meet an obligation", "obligation", o.ID, "reference", record.Reference, "error", err)
-		}
-		if err != nil && record.Enforced {
+		if err := r.fulfil(record, entry, o); err != nil {
 			return fmt.Errorf("obligation %s: %w", o.ID, err)
 		}
 	}
@@ -34,7 +30,12 @@ func (r *Runner) Before(record *obligations.Record) error {
 
 func (r *Runner) fulfil(record *obligations.Record, entry *mapping.Obligation, o obligations.Obligation) error {
 	s := r.store
-	if !schema.Concerns(s.m, entry, record.Purposes) {
+	if !r.keepable.Load() {
+		if err := r.recheck(context.Background(), o.ID); err != nil {
+			return err
+		}
+	}
+	if !entry.Fires(mapping.OnAccessed, mapping.OnSent, mapping.OnDeleted) || !schema.Concerns(s.m, entry, record.Purposes) {
 		return nil
 	}
 	if entry.Do == mapping.DoSecureLog {
@@ -51,7 +52,7 @@ func (r *Runner) fulfil(record *obligations.Record, entry *mapping.Obligation, o
 		if err != nil {
 			return err
 		}
-		why := cause{Reference: record.Reference, Login: record.Login, UserCategory: record.UserCategory, Ruling: record.Ruling, Observed: !record.Enforced}
+		why := cause{Reference: record.Reference, Login: record.Login, UserCategory: record.UserCategory, Ruling: record.Ruling}
 		terms.Purposes = record.Purposes
 		for _, a := range accesses {
 			if terms.Op == "" || terms.Op == mapping.Select {
@@ -108,7 +109,7 @@ func (r *Runner) occasion(record *obligations.Record, entry *mapping.Obligation,
 		}
 		decidedAny = true
 		writes := op != mapping.Select && op != mapping.CopyOut
-		if writes && allowed && record.Enforced && a.Table != "" && !entry.Before {
+		if writes && allowed && a.Table != "" && !entry.Before {
 			continue
 		}
 		switch {

@@ -20,6 +20,7 @@ import (
 type findings struct {
 	m                *mapping.Mapping
 	broken, warnings problem.List
+	unkept           []string // the obligations in broken
 }
 
 func (f *findings) add(list *problem.List, line int, format string, args ...any) {
@@ -34,6 +35,7 @@ func (f *findings) cannotKeep(obligation, format string, args ...any) {
 	if entry := f.m.Obligations[obligation]; entry != nil {
 		line = entry.Line
 	}
+	f.unkept = append(f.unkept, obligation)
 	f.add(&f.broken, line, "obligation %s cannot be kept: %s", obligation, fmt.Sprintf(format, args...))
 }
 
@@ -75,6 +77,8 @@ func (f *findings) checkPolicy() (stateful []string) {
 
 // checkDatabase returns an error only if it could not find out.
 func (f *findings) checkDatabase(ctx context.Context, s *Store, stateful []string) error {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
 	installed := schema.Installed(ctx, s.pool)
 	if _, failed := errors.AsType[*schema.UnusableError](installed); failed {
 		for _, id := range stateful {
@@ -202,4 +206,15 @@ func (f *findings) checkPrivileges(ctx context.Context, tx pgx.Tx, t *schema.Tab
 		f.cannotKeep(p.Obligation, "row-level security hides rows of %s from the user of upstream; run ALTER ROLE %s BYPASSRLS, or connect as the owner", secured, user)
 	}
 	return err
+}
+
+// Findings returns what Start would fail with or warn of. It leaves out what it cannot find out.
+func Findings(ctx context.Context, m *mapping.Mapping) problem.List {
+	f := findings{m: m}
+	stateful := f.checkPolicy()
+	if s, err := newStore(m, nil, nil); err == nil {
+		defer s.Close()
+		_ = f.checkDatabase(ctx, s, stateful) // the proxy's user need not be able to connect from here
+	}
+	return slices.Concat(f.broken, f.warnings)
 }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pgepal/pgepal/internal/schema"
@@ -15,6 +17,7 @@ import (
 const (
 	// reachTimeout is all that a database which does not answer can add to the start.
 	reachTimeout = 2 * time.Second
+	checkTimeout = 30 * time.Second
 	lookEvery    = time.Second
 	tendEvery    = 30 * time.Second
 )
@@ -26,6 +29,12 @@ type Runner struct {
 	nudged   chan struct{}
 	stop     context.CancelFunc
 	stopped  chan struct{}
+
+	// keepable is set once the database has been seen to allow every obligation. Until then it is asked again.
+	keepable atomic.Bool
+	checking sync.Mutex
+	checked  time.Time
+	found    findings
 }
 
 // Start fails, with the reasons and the cures, if an obligation cannot be kept. What takes the database to know
@@ -46,8 +55,9 @@ func Start(ctx context.Context, m *mapping.Mapping, journal *obligations.Journal
 	// A proxy that only observes promises nothing, and must be able to start on a database that it may not change.
 	if slices.ContainsFunc(m.Logins, func(l *mapping.Login) bool { return l.Observe }) &&
 		!slices.ContainsFunc(m.Logins, func(l *mapping.Login) bool { return !l.Observe && !l.Unrestricted }) {
-		f.warnings, f.broken = append(f.warnings, f.broken...), nil
+		f.warnings, f.broken, r.stateful, checked = append(f.warnings, f.broken...), nil, nil, true
 	}
+	r.keepable.Store(checked)
 	if len(f.broken) > 0 {
 		s.Close()
 		return nil, f.broken
@@ -56,7 +66,7 @@ func Start(ctx context.Context, m *mapping.Mapping, journal *obligations.Journal
 		log.Warn(warning.String())
 	}
 	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
-	go r.run(ctx, checked)
+	go r.run(ctx)
 	return r, nil
 }
 
@@ -65,6 +75,30 @@ func (r *Runner) Close() {
 	r.stop()
 	<-r.stopped
 	r.store.Close()
+}
+
+// recheck makes up for the check that the start could not do. It fails if the obligation cannot be kept,
+// or if that is still not known.
+func (r *Runner) recheck(ctx context.Context, obligation string) error {
+	r.checking.Lock()
+	defer r.checking.Unlock()
+	if !r.keepable.Load() && time.Since(r.checked) > lookEvery {
+		f := findings{m: r.store.m}
+		if err := f.checkDatabase(ctx, r.store, r.stateful); err != nil {
+			return err
+		}
+		for _, finding := range slices.Concat(f.broken, f.warnings) {
+			if !slices.Contains(r.found.broken, finding) && !slices.Contains(r.found.warnings, finding) {
+				r.store.log.Error(finding.String())
+			}
+		}
+		r.found, r.checked = f, time.Now()
+		r.keepable.Store(len(f.broken) == 0)
+	}
+	if slices.Contains(r.found.unkept, obligation) {
+		return r.found.broken
+	}
+	return nil
 }
 
 func (r *Runner) nudge() {
@@ -76,22 +110,17 @@ func (r *Runner) nudge() {
 
 // run looks for due work until it is stopped. Duties outlive the policy that made them, so it does that
 // wherever the schema is installed.
-func (r *Runner) run(ctx context.Context, checked bool) {
+func (r *Runner) run(ctx context.Context) {
 	defer close(r.stopped)
 	s, q := r.store, &queue{store: r.store}
 	defer q.close()
 	var tended time.Time
 	var lastFailure string
 	look := func() error {
-		if !checked {
-			f := findings{m: s.m}
-			if err := f.checkDatabase(ctx, s, r.stateful); err != nil {
+		if !r.keepable.Load() && time.Since(tended) > tendEvery {
+			if err := r.recheck(ctx, ""); err != nil {
 				return err
 			}
-			for _, finding := range slices.Concat(f.broken, f.warnings) {
-				s.log.Error(finding.String())
-			}
-			checked = true
 		}
 		if time.Since(tended) > tendEvery {
 			if err := schema.Installed(ctx, s.pool); err != nil {

@@ -28,7 +28,6 @@ type cause struct {
 	Login        string   `json:"login,omitempty"`
 	UserCategory string   `json:"user_category,omitempty"`
 	Ruling       string   `json:"ruling,omitempty"`
-	Observed     bool     `json:"observed,omitempty"`
 	Tables       []string `json:"tables,omitempty"`
 	Late         string   `json:"late,omitempty"` // the obligation that was not met in time
 }

@@ -25,6 +25,9 @@ const (
 type Step struct {
 	What string
 	SQL  []string
+
+	Migration bool
+	Table     string // whose triggers it makes
 }
 
 // Script is what an install or an uninstall does.
@@ -133,11 +136,11 @@ func Plan(ctx context.Context, db Querier, m *mapping.Mapping, proxyRole string)
 		prelude = append([]string{"CREATE SCHEMA pgepal"}, prelude...)
 	}
 	for _, migration := range pending {
-		script.Steps = append(script.Steps, Step{"migration " + migration.name,
-			append(prelude, migration.sql+"\n;INSERT INTO pgepal.migrations VALUES ("+Literal(migration.name)+")")})
+		script.Steps = append(script.Steps, Step{What: "migration " + migration.name, Migration: true,
+			SQL: append(prelude, migration.sql+"\n;INSERT INTO pgepal.migrations VALUES ("+Literal(migration.name)+")")})
 		prelude = nil
 	}
-	script.Steps = append(script.Steps, Step{"privileges", []string{
+	script.Steps = append(script.Steps, Step{What: "privileges", SQL: []string{
 		"REVOKE ALL ON ALL FUNCTIONS IN SCHEMA pgepal FROM PUBLIC",
 		revokeDefaults("SCHEMA pgepal", "ALL TABLES IN SCHEMA pgepal", "ALL SEQUENCES IN SCHEMA pgepal", "FUNCTION pgepal.truncated()"),
 		"GRANT USAGE ON SCHEMA pgepal TO PUBLIC",
@@ -184,7 +187,7 @@ func planTriggers(ctx context.Context, db Querier, m *mapping.Mapping) (steps []
 	}
 	n := layout.needs()
 	for _, t := range layout.Tables {
-		step := Step{What: "triggers on " + t.Name.String()}
+		step := Step{What: "triggers on " + t.Name.String(), Table: t.Name.String()}
 		if n.groups[t] {
 			if step.SQL, err = checkSQL(t, existing); err != nil {
 				return nil, err
@@ -207,9 +210,9 @@ func planTriggers(ctx context.Context, db Querier, m *mapping.Mapping) (steps []
 	}
 	const note = "SELECT pgepal.note_intact(NULL)"
 	if len(tracked) > 0 {
-		steps = append([]Step{{"state of the triggers before", []string{note}}}, steps...)
+		steps = append([]Step{{What: "state of the triggers before", SQL: []string{note}}}, steps...)
 	}
-	return append(steps, Step{"state of the triggers", []string{note}}), nil
+	return append(steps, Step{What: "state of the triggers", SQL: []string{note}}), nil
 }
 
 // tracking is a row of pgepal.tracked.

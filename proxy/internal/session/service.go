@@ -15,6 +15,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/audit"
 	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/duties"
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -36,6 +37,7 @@ type Service struct {
 	enforcer *enforce.Enforcer
 	watcher  *catalog.Watcher
 	journal  *audit.Service
+	duties   *duties.Runner
 	database string
 	log      *slog.Logger
 
@@ -57,12 +59,17 @@ func NewService(m *mapping.Mapping, log *slog.Logger) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
+	runner, err := duties.Start(context.Background(), m, journal.Journal, log)
+	if err != nil {
+		return nil, errors.Join(err, journal.Close())
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Service{
 		watcher: catalog.NewWatcher(reader, m.Catalog.MaxAge, log), journal: journal, database: cmp.Or(config.Database, config.User),
-		log: log, stopWatching: stop, watching: make(chan struct{}),
+		duties: runner, log: log, stopWatching: stop, watching: make(chan struct{}),
 	}
 	s.enforcer = enforce.New(m, s.watcher, journal.Journal, log)
+	s.enforcer.Duties = runner.Before
 	go func() {
 		defer close(s.watching)
 		s.watcher.Run(ctx)
@@ -78,6 +85,7 @@ func (s *Service) Close() error {
 	s.stopWatching()
 	<-s.watching
 	s.enforcer.Close()
+	s.duties.Close()
 	return s.journal.Close()
 }
 
