@@ -97,7 +97,7 @@ func TestPatternsKnownAtDecisionTimeMatchAsInTheEngine(t *testing.T) {
 	}
 	db, rows, from := scalarTable(t, "text", []string{"x"}, values)
 	patterns := []string{"", "^a{300}$", "^a{256,}$", "^a{255,600}$", "^a{0,510}$", "^a{0}$", "(", "[a[b]]", `\1`, "***=a", "(?=a)", `\`, `\Qa.b\E`, "[]a]", `\x00`, `[^\x00-\x{10ffff}]`}
-	atoms := []string{"a", "b", ".", "(?s:.)", `\d`, `\D`, `\s`, `\S`, `\w`, `\W`, `\b`, `\B`, "^", "$", "(?m:^)", "(?m:$)", `\A`, `\z`, "(?i:k)", "(?i:é)",
+	atoms := []string{"a", "b", ".", `[\s\S]`, `\d`, `\D`, `\s`, `\S`, `\w`, `\W`, `\b`, `\B`, "^", "$", "(?m:^)", "(?m:$)", `\A`, `\z`, "(?i:k)", "(?i:é)",
 		`\p{Lu}`, `[\d_]`, "[^a]", `[\]\-]`, `\\`, "'", "😀", `\n`, "(a|)", "(a|b)", "|"}
 	r := rand.New(rand.NewPCG(4, 1))
 	for range 150 {

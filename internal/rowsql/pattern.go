@@ -41,39 +41,12 @@ func (t *translator) match(pattern, subject *engine.Expr) string {
 	return op(asText(t.value(subject)), "~", when(notNull(op(asText("''"), "~", sql)), sql))
 }
 
-// schemaClasses are the escapes that mean something else in XML Schema than in Go, as the inside of a Go class.
-var schemaClasses = map[byte]string{
-	'd': `\p{Nd}`, 'D': `\P{Nd}`,
-	's': `\t\n\r\x20`, 'S': `\x00-\x08\x0b\x0c\x0e-\x1f\x21-\x{10ffff}`,
-	'w': `\p{L}\p{M}\p{N}\p{S}`, 'W': `\p{P}\p{Z}\p{C}`,
-}
-
-// parsePattern must read a pattern exactly as the engine's xsd.CompilePattern does, and refuse the same ones.
 func parsePattern(pattern string) (*syntax.Regexp, bool) {
-	var b strings.Builder
-	inClass := false
-	for i := 0; i < len(pattern); i++ {
-		switch c := pattern[i]; {
-		case c == '\\' && i+1 < len(pattern):
-			i++
-			switch class, differs := schemaClasses[pattern[i]]; {
-			case !differs:
-				b.WriteString(pattern[i-1 : i+1])
-			case inClass:
-				b.WriteString(class)
-			default:
-				b.WriteString("[" + class + "]")
-			}
-		case c == '[' && inClass:
-			return nil, false
-		case c == '.' && !inClass:
-			b.WriteString(`[^\n\r]`)
-		default:
-			inClass = c == '[' || inClass && c != ']'
-			b.WriteByte(c)
-		}
+	compiled, err := engine.Pattern(pattern)
+	if err != nil {
+		return nil, false
 	}
-	tree, err := syntax.Parse(b.String(), syntax.Perl)
+	tree, err := syntax.Parse(compiled.String(), syntax.Perl)
 	return tree, err == nil
 }
 

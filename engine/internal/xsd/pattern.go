@@ -2,7 +2,6 @@ package xsd
 
 import (
 	"errors"
-	"fmt"
 	"regexp"
 	"regexp/syntax"
 	"strings"
@@ -18,36 +17,58 @@ var classes = map[byte]string{
 	'W': `\p{P}\p{Z}\p{C}`,
 }
 
+var (
+	dotFlag         = regexp.MustCompile(`^\(\?[imU]*s`)
+	errClassInRange = unsupported(`a class as the end of a range (write \- for a hyphen)`)
+)
+
+func unsupported(what string) error { return errors.New("not a supported regular expression: " + what) }
+
 // CompilePattern compiles a regular expression of XPath's matches function, which XACML 1.0 refers to.
 // What Go lacks is refused, and never read as something else. Matching takes linear time.
 func CompilePattern(pattern string) (*regexp.Regexp, error) {
 	var out strings.Builder
-	inClass := false
+	inClass, first := false, 0 // first is where the members of the class start
 	for i := 0; i < len(pattern); i++ {
 		switch c := pattern[i]; {
 		case c == '\\' && i+1 < len(pattern):
 			i++
 			class, differs := classes[pattern[i]]
-			switch {
+			switch rest := pattern[i+1:]; {
+			case pattern[i] == 'Q':
+				return nil, unsupported(`\Q (put \ before each special character)`)
 			case !differs:
 				out.WriteString(pattern[i-1 : i+1])
-			case inClass:
-				out.WriteString(class)
-			default:
+			case !inClass:
 				out.WriteString("[" + class + "]")
+			case strings.HasPrefix(rest, "-") && !strings.HasPrefix(rest, "-]"):
+				return nil, errClassInRange
+			default:
+				out.WriteString(class)
 			}
-		case c == '[' && inClass:
-			return nil, errors.New(`not a supported regular expression: a class within a class (write \[ for a bracket)`)
-		case c == '.' && !inClass:
+		case !inClass && c == '.':
 			out.WriteString(`[^\n\r]`)
+		case !inClass && c == '(' && dotFlag.MatchString(pattern[i:]):
+			return nil, unsupported(`the flag s (write [\s\S] for any character)`)
+		case !inClass:
+			if inClass, first = c == '[', i+1; strings.HasPrefix(pattern[first:], "^") {
+				first++
+			}
+			out.WriteByte(c)
+		case c == '[':
+			return nil, unsupported(`a class within a class (write \[ for a bracket)`)
+		case c == ']' && i == first:
+			return nil, unsupported(`an empty class (write \] for a bracket)`)
+		case c == '-' && i > first && i+2 < len(pattern) && pattern[i+1] == '\\' && classes[pattern[i+2]] != "":
+			return nil, errClassInRange
 		default:
-			inClass = c == '[' || inClass && c != ']'
+			inClass = c != ']'
 			out.WriteByte(c)
 		}
 	}
 	compiled, err := regexp.Compile(out.String())
 	if cause, ok := errors.AsType[*syntax.Error](err); ok {
-		return nil, fmt.Errorf("not a supported regular expression: %s", cause.Code)
+		return nil, unsupported(cause.Code.String())
 	}
 	return compiled, err
 }

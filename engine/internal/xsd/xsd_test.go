@@ -81,6 +81,7 @@ func TestPatternsMeanWhatTheyMeanInXPath(t *testing.T) {
 		{`^\w+$`, "Zoë", "a_b"},
 		{`^[\w.]+$`, "é.x", "a-b"},
 		{`^[^\S]$`, "\t", "\f"},
+		{`^[-\s][\d-][^-\d][\s\-a]$`, "--a-", "--aA"},
 		{`a.b`, "a-b", "a\rb"},
 		{`^[.\]]\.\\d$`, `].\d`, `x.\d`},
 	} {
@@ -92,7 +93,8 @@ func TestPatternsMeanWhatTheyMeanInXPath(t *testing.T) {
 }
 
 func TestUnsupportedPatternsAreRefusedWithoutBeingQuoted(t *testing.T) {
-	for _, pattern := range []string{`secret[a-z-[aeiou]]`, `(secret)\1`, `secret\i`, `(secret`, `secret\`, `\p{IsSecret}`} {
+	for _, pattern := range []string{`secret[a-z-[aeiou]]`, `(secret)\1`, `secret\i`, `(secret`, `secret\`, `\p{IsSecret}`,
+		`secret[\s-a]`, `secret[\x00-\s]`, `secret[--\S]`, `\Qsecret.\E`, `secret[]\d]`, `secret[^].]`, `(?is)secret.`} {
 		if _, err := CompilePattern(pattern); err == nil || strings.Contains(err.Error(), "ecret") {
 			t.Errorf("%s: %v", pattern, err)
 		}
