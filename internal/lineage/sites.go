@@ -15,6 +15,17 @@ type Text struct {
 	Reads []catalog.Name
 	// Subqueries is true where the text has one.
 	Subqueries bool
+	// Computes is true where one of its conditions can fail or act.
+	Computes bool
+	// Upfront has expressions over parameters that can fail. Evaluated only when a row reaches them,
+	// they would tell of a hidden one.
+	Upfront []string
+
+	// Until the analysis ends, the statement's own Text has the conjuncts of all its conditions, and
+	// each computed output of a subquery with the values that it computes with.
+	conjuncts []*conjunct
+	inlined   map[*node][]*node
+	casts     map[string][]string // the different ways in which each parameter is cast
 }
 
 // SiteKind is the way in which a relation is named.
@@ -55,6 +66,8 @@ type Site struct {
 	Used map[string]bool // the columns that the statement needs, system columns too
 	// Exposed has the columns that an expression might see before a filter has removed the row.
 	Exposed map[string]bool
+	// Counted is true where a volatile call might run for each of its rows, whatever columns it names.
+	Counted bool
 
 	Refs     []*Ref
 	Stars    []*Star
@@ -147,11 +160,9 @@ func (a *analyzer) finishSites(reached []*node) {
 		isReached[n] = true
 		if u := n.use; u != nil && u.site != nil && u.column != "" {
 			u.site.Used[u.column] = true
-			if a.exposeAll {
-				u.site.Exposed[u.column] = true
-			}
 		}
 	}
+	a.exposeInlined()
 	for _, n := range a.reach(a.exposed, values) {
 		if u := n.use; u != nil && u.site != nil {
 			u.site.Exposed[u.column] = true
@@ -164,11 +175,11 @@ func (a *analyzer) finishSites(reached []*node) {
 				kept = append(kept, s)
 			}
 			for _, ref := range s.Refs {
-				ref.Exposed = ref.Exposed || a.exposeAll && ref.Clause == Condition
-				ref.Tame = ref.Tame && !ref.Exposed
+				ref.Tame = ref.Tame && !ref.Exposed && ref.Clause == Condition
 			}
+			s.Counted = a.exposeAll
 			s.rows = nil
 		}
-		text.Sites = kept
+		text.Sites, text.conjuncts, text.inlined, text.casts = kept, nil, nil, nil
 	}
 }

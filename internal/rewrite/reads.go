@@ -46,7 +46,9 @@ func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string)
 	default:
 		s.need(rel.Name)
 	}
-	filter := p.Filter.For(schema.Row)
+	// A view's own filter may span several tables, so it is not sure to run in a scan.
+	gated := p.Filter.SQL != "" && needsGate(site)
+	fenced := gated && rel.Kind == catalog.View
 	var list []string
 	shown := func(c *catalog.Column) string {
 		if m, is := p.Masks[c.Name]; is {
@@ -54,7 +56,7 @@ func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string)
 		}
 		return schema.Row + "." + sqltext.QuoteName(c.Name)
 	}
-	hides := func(column string) bool { return p.Filter.SQL != "" && site.Exposed[column] }
+	hides := func(column string) bool { return gated && !fenced && site.Exposed[column] }
 	for _, c := range rel.Columns {
 		value := shown(c)
 		switch {
@@ -63,17 +65,15 @@ func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string)
 			value = "NULL"
 		case !site.Used[c.Name]:
 			value = "CAST(NULL AS " + s.typeOf(c) + ")"
-		case hides(c.Name) && c.Modifier != "":
-			value = "CAST(" + guarded(filter, value) + " AS " + s.typeOf(c) + ")"
 		case hides(c.Name):
-			value = guarded(filter, value)
+			value = behindGate(scanIsOpen, value)
 		}
 		list = append(list, value+" AS "+sqltext.QuoteName(c.Name))
 	}
 	for _, name := range systemColumns(site) {
 		value := schema.Row + "." + name
 		if hides(name) {
-			value = guarded(filter, value)
+			value = behindGate(scanIsOpen, value)
 		}
 		list = append(list, value+" AS "+name)
 	}
@@ -81,8 +81,13 @@ func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string)
 		list = append(list, shown(rel.Column(name))+" AS "+rawName(i))
 	}
 	out := subquery{"(SELECT " + strings.Join(list, ", ") + " FROM " + source + " AS " + schema.Row, ")"}
-	if p.Filter.SQL != "" {
-		out.tail = " WHERE " + asConjunct(p.Filter, schema.Row) + ")"
+	switch where := " WHERE " + asConjunct(p.Filter, schema.Row) + s.upfront; {
+	case fenced:
+		out.tail = where + " OFFSET 0)"
+	case gated:
+		out.tail = ", " + scanGate + where + ")"
+	case p.Filter.SQL != "":
+		out.tail = where + ")"
 	}
 	return out
 }
@@ -106,8 +111,8 @@ func systemColumns(site *lineage.Site) (names []string) {
 	return names
 }
 
-// keys returns the guarded columns that a conjunct which cannot fail also tests. That gets them a second
-// time, unguarded, so that it can use their index.
+// keys returns the columns behind the gate that a conjunct which cannot fail also tests. That gets them a
+// second time, unguarded, so that it can use their index.
 func keys(site *lineage.Site, p *Protection) (names []string) {
 	if p.Filter.SQL == "" || site.WholeRow || slices.ContainsFunc(site.Stars, func(s *lineage.Star) bool { return s.Columns == nil || s.Offset < 0 }) {
 		return nil
@@ -182,61 +187,21 @@ func (s *splicer) reference(site *lineage.Site, ref *lineage.Ref, unguarded []st
 		text = alias + "." + rawName(i)
 	case ref.Column == "" && ref.Qualifier == 0:
 		text = "(CASE WHEN " + text + " IS NOT DISTINCT FROM NULL THEN NULL ELSE CAST(" + text + " AS " + qualified(site.Relation.Name) + ") END)"
-	case c != nil && site.GroupedAt > 0 && !s.groupable(c) && ref.Clause != lineage.Aggregated && ref.Offset < site.Offset:
-		text = anyOfGroup(text, s.token(to-1))
+	case c != nil && site.GroupedAt > 0 && !s.groupable(c) && s.afterGrouping(site, ref):
+		text = s.anyOfGroup(c, text, s.token(to-1))
 	}
 	if text != original {
 		s.replace(from, to, text)
 	}
 }
 
-// anyOfGroup returns a column that cannot be grouped by, from a group in which it is the same throughout.
-func anyOfGroup(column, name string) string {
-	return "(SELECT (pg_catalog.array_agg(" + column + "))[1] AS " + name + ")"
-}
-
-func (s *splicer) groupable(c *catalog.Column) bool {
-	t := s.baseType(c.Type)
-	return t.Category != 'G' && (!t.OID.Builtin() || !slices.Contains([]string{"json", "xml", "jsonpath"}, t.Name.Name))
-}
-
-// regroup adds to GROUP BY the columns that followed from the primary key, which a subquery has not.
-func (s *splicer) regroup(site *lineage.Site) {
-	alias := sqltext.QuoteName(site.Alias)
-	var more strings.Builder
-	for i, c := range site.Relation.Columns {
-		switch {
-		case !site.Used[c.Name] || slices.Contains(site.Relation.PrimaryKey, c.Name):
-		case s.groupable(c):
-			more.WriteString(", " + alias + "." + sqltext.QuoteName(site.Names[i]))
-		default:
-			for _, star := range site.Stars {
-				s.expand(star)
-			}
-		}
-	}
-	for _, name := range systemColumns(site) {
-		more.WriteString(", " + alias + "." + name)
-	}
-	if slices.ContainsFunc(site.Refs, func(ref *lineage.Ref) bool { return ref.Column == "" && ref.Clause != lineage.Aggregated }) {
-		more.WriteString(", " + alias + ".*")
-	}
-	s.insert(s.dotted(s.at(site.GroupedAt)), more.String())
-	s.columns[site] = func(c lineage.StarColumn) string {
-		if s.groupable(site.Relation.Column(c.Column)) {
-			return ""
-		}
-		return anyOfGroup(alias+"."+sqltext.QuoteName(c.Name), sqltext.QuoteName(c.Name))
-	}
-}
-
 // copied turns COPY table TO into COPY (query) TO.
 func (s *splicer) copied(site *lineage.Site, p *Protection) {
-	if site.Relation.Kind != catalog.Table && site.Relation.Kind != catalog.MatView {
-		return // the server refuses to copy anything else by name
-	}
 	only := *site
-	only.Only = true
+	only.Only = site.Relation.Kind != catalog.Partitioned
+	if site.Relation.Kind != catalog.Table && site.Relation.Kind != catalog.MatView && s.Catalog.Version <= 18 {
+		return // these servers refuse to copy anything else by name
+	}
 	sub := s.standIn(&only, p, nil)
 	from := s.at(site.Offset)
 	columns := make([]string, len(site.Copies))

@@ -2,7 +2,7 @@
 //
 // A table that is read becomes a subquery that has the filter, which the planner flattens again, so
 // indexes and joins work as before. Since the planner may then run the client's conditions before the
-// filter, each column that one of them computes with is NULL for a hidden row.
+// filter, each column that one of them computes with is put behind the gate: see gate.go.
 package rewrite
 
 import (
@@ -37,6 +37,8 @@ type Rewriter struct {
 
 	views map[*lineage.Text]string
 	size  int
+	// upfront is the conjuncts that make the statement's Upfront expressions run before any row is read.
+	upfront string
 	// Needs has the relations that the rewritten statement reads on the client's behalf.
 	Needs []mapping.Name
 }
@@ -65,6 +67,7 @@ func (r *Rewriter) Edits(sql string, text *lineage.Text) (edits Edits, refusal *
 	if text == nil || !r.affects(text) {
 		return nil, nil
 	}
+	r.upfront = upfront(text.Upfront)
 	s := r.splicer(sql, text)
 	s.protect()
 	return s.anchored(), nil
@@ -122,8 +125,6 @@ func (s *splicer) protect() {
 		case where != "":
 			cannot("Name the table in the statement itself, or use a purpose that is allowed for every row.",
 				"only some rows of %s are allowed, and no filter can be placed %s", s.firstProtected(site), where)
-		case strings.HasPrefix(site.Alias, "pgepal "):
-			cannot("Choose another.", "aliases that start with \"pgepal \" are reserved")
 		case site.Kind == lineage.Scanned:
 			s.scanned(site, p)
 		case site.Kind == lineage.Copied:
@@ -202,9 +203,4 @@ func (r *Rewriter) masked(c *catalog.Column, m Mask, alias string) string {
 		return value
 	}
 	return "CAST(CASE WHEN " + m.Unless.For(alias) + " THEN " + alias + "." + sqltext.QuoteName(c.Name) + " ELSE " + value + " END AS " + r.typeOf(c) + ")"
-}
-
-// guarded returns a value that is NULL for a hidden row. In the ELSE, it keeps its name.
-func guarded(filter, value string) string {
-	return "(CASE WHEN " + filter + " IS NOT TRUE THEN NULL ELSE " + value + " END)"
 }

@@ -104,6 +104,9 @@ func (r *Rewriter) splicer(sql string, text *lineage.Text) *splicer {
 		if s.lexer.Is(t, "uescape") {
 			cannot("Write it without UESCAPE.", "a statement with UESCAPE cannot be given a row filter or a mask")
 		}
+		if t.Kind == sqltext.Quoted {
+			checkName(s.lexer.Of(t))
+		}
 		s.tokens = append(s.tokens, t)
 	}
 	return s
@@ -141,8 +144,9 @@ func (s *splicer) source(from, to int) string {
 	return s.lexer.Text[s.tokens[from].Start:s.tokens[to-1].End]
 }
 
-// find returns the first of the keywords from a token on, outside brackets and CASE, or else the end of
-// the statement or bracket that the token is in.
+// find returns the first of the keywords from a token on, outside brackets, or else the end of the
+// statement or bracket that the token is in. CASE counts as a bracket only for its own keywords: in a
+// select list, CASE and END can be labels.
 func (s *splicer) find(from int, keywords ...string) int {
 	depth, cases := 0, 0
 	for i := from; i < len(s.tokens); i++ {
@@ -154,7 +158,7 @@ func (s *splicer) find(from int, keywords ...string) int {
 				return i
 			}
 		case depth > 0:
-		case word == ";" || cases == 0 && slices.Contains(keywords, word):
+		case word == ";" || (cases == 0 || word != "when" && word != "then") && slices.Contains(keywords, word):
 			return i
 		case word == "case":
 			cases++

@@ -33,11 +33,17 @@ func (s *splicer) target(site *lineage.Site, p *Protection) {
 	if site.Upsert {
 		// The condition is tested before SET is evaluated, and only for the row that was met.
 		refuse := "pgepal.deny_row(" + sqltext.QuoteString(s.firstProtected(site).String()) + ")"
-		s.wrapWhere(s.find(after, "do"), "CASE WHEN "+filter+" THEN", "ELSE "+refuse+" END")
+		action := s.find(after, "do")
+		for action < len(s.tokens) && s.keyword(action+1) != "update" { // DO can be a label too
+			action = s.find(action+1, "do")
+		}
+		s.wrapWhere(action, "CASE WHEN "+filter+" THEN", "ELSE "+refuse+" END")
 		return
 	}
-	s.guardReferences(site, filter)
-	if site.Kind == lineage.Merged {
+	if needsGate(site) {
+		s.gateTarget(site, after)
+	}
+	if filter += s.upfront; site.Kind == lineage.Merged {
 		s.merged(after, filter)
 	} else {
 		s.wrapWhere(after, filter+" AND", "")
@@ -77,16 +83,31 @@ func (s *splicer) merged(from int, filter string) {
 	}
 }
 
-func (s *splicer) guardReferences(site *lineage.Site, filter string) {
+// gateTarget joins the gate to a statement's target, and puts the exposed references behind it.
+func (s *splicer) gateTarget(site *lineage.Site, after int) {
+	if site.View != nil && site.Base == nil {
+		cannot("Write to the table instead.", "only some rows of the view %s are allowed, and it reads more than one table", site.Alias)
+	}
+	opens := "using"
+	if site.Kind == lineage.Updated {
+		opens = "from"
+	}
+	at := s.find(after, opens, "where", "returning")
+	for s.keyword(at) == "from" && s.comparesAt(at) {
+		at = s.find(at+1, opens, "where", "returning")
+	}
+	switch {
+	case site.Kind == lineage.Merged:
+		s.insert(at+1, targetGate+" CROSS JOIN")
+	case s.keyword(at) == opens:
+		s.insert(at+1, targetGate+",")
+	default:
+		s.insert(at, strings.ToUpper(opens)+" "+targetGate)
+	}
 	for _, ref := range site.Refs {
-		if !ref.Exposed {
-			continue
+		if from := s.at(ref.Offset); ref.Exposed {
+			s.replace(from, s.dotted(from), behindGate(targetIsOpen, s.source(from, s.dotted(from))))
 		}
-		if ref.Shadowed {
-			cannot("Give it an alias.", "two tables are called %s, and one of them needs a row filter", site.Alias)
-		}
-		from := s.at(ref.Offset)
-		s.replace(from, s.dotted(from), guarded(filter, s.source(from, s.dotted(from))))
 	}
 	if slices.ContainsFunc(site.Stars, func(star *lineage.Star) bool { return star.Clause == lineage.Condition }) {
 		cannot("List the columns instead.", "%s.* cannot stand in a condition under a row filter", site.Alias)
@@ -107,6 +128,9 @@ func (s *splicer) throughView(site *lineage.Site, alias string) string {
 		})
 		if base.Base == nil || others || base != site && s.protection(base) != nil {
 			refuse("reads more than one table")
+		}
+		if base.View.Computes {
+			refuse("has a condition that could fail on a hidden one")
 		}
 		base = base.Base
 	}
