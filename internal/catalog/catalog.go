@@ -38,15 +38,16 @@ type Relation struct {
 	Name
 	Kind     byte
 	RowType  OID
+	OfType   OID // of a table made with OF
 	Columns  []*Column
 	Parents  []*Relation
 	Children []*Relation
 
-	Query       Definition // of a view or a materialized view
+	Query Definition // of a view or a materialized view
 	// Barrier is true for a view that is a security barrier.
-	Barrier bool
+	Barrier     bool
 	Rules       []*Rule
-	Keys        map[string][]string // the columns of each unique or exclusion constraint
+	Keys        map[string][]string // the columns of each unique, exclusion or foreign key constraint
 	PrimaryKey  []string
 	ForeignKeys []*ForeignKey // from this table
 	Referrers   []*ForeignKey // to this table
@@ -169,6 +170,7 @@ type Type struct {
 	Array     OID   // of this type
 	Base      OID   // of a domain
 	Subtype   OID   // of a range or a multirange
+	Twin      OID   // a range's multirange, and the other way round
 	Relation  OID   // of a composite type
 	Checks    []OID // the functions that a domain's constraints and default call
 }

@@ -128,11 +128,13 @@ func (l *loader) loadTypes() {
 	l.each(`SELECT t.oid, typnamespace, typname, typtype, typcategory, typispreferred, CASE WHEN typlen = -1 THEN typelem END,
 			typarray, typbasetype, typrelid,
 			CASE WHEN typtype IN ('r', 'm') THEN (SELECT rngsubtype FROM pg_range WHERE t.oid IN (rngtypid, rngmultitypid)) END,
-			CASE WHEN typtype = 'd' THEN concat(typdefaultbin, (SELECT string_agg(conbin::text, ' ') FROM pg_constraint WHERE contypid = t.oid)) END
+			CASE WHEN typtype = 'd' THEN concat(typdefaultbin, (SELECT string_agg(conbin::text, ' ') FROM pg_constraint WHERE contypid = t.oid)) END,
+			CASE WHEN typtype IN ('r', 'm') THEN (SELECT CASE t.oid WHEN rngtypid THEN rngmultitypid ELSE rngtypid END FROM pg_range WHERE t.oid IN (rngtypid, rngmultitypid)) END
 		FROM pg_type t WHERE `+l.scope("typnamespace"), func(r []string) {
 		t := &Type{
 			OID: oid(r[0]), Name: Name{l.namespaces[oid(r[1])], r[2]}, Kind: r[3][0], Category: r[4][0], Preferred: r[5] == "t",
 			Element: oid(r[6]), Array: oid(r[7]), Base: oid(r[8]), Relation: oid(r[9]), Subtype: oid(r[10]), Checks: calls(r[11]),
+			Twin: oid(r[12]),
 		}
 		l.into.types[t.OID], l.into.typesNamed[t.Name] = t, t
 	})

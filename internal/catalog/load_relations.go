@@ -22,8 +22,9 @@ func (l *loader) eachRelation(sql string, each func(rel *Relation, row []string)
 
 func (l *loader) loadRelations() {
 	l.each(`SELECT oid, relnamespace, relname, relkind, reltype,
-			relkind = 'v' AND reloptions::text ~* 'security_barrier=(t|on|y|1)' FROM pg_class WHERE `+l.scope("relnamespace"), func(r []string) {
+			relkind = 'v' AND reloptions::text ~* 'security_barrier=(t|on|y|1)', reloftype FROM pg_class WHERE `+l.scope("relnamespace"), func(r []string) {
 		rel := &Relation{OID: oid(r[0]), Name: Name{l.namespaces[oid(r[1])], r[2]}, Kind: r[3][0], RowType: oid(r[4]), Barrier: r[5] == "t"}
+		rel.OfType = oid(r[6])
 		l.into.relations[rel.OID] = rel
 		l.into.relationsNamed[r[2]] = append(l.into.relationsNamed[r[2]], rel)
 	})
@@ -68,7 +69,6 @@ func (l *loader) addConstraint(rel *Relation, r []string) {
 		key := &ForeignKey{r[1], rel, to, rel.numbered(r[2]), to.numbered(r[4]), r[5][0], r[6][0]}
 		rel.ForeignKeys = append(rel.ForeignKeys, key)
 		to.Referrers = append(to.Referrers, key)
-		return
 	}
 	if rel.Keys == nil {
 		rel.Keys = map[string][]string{}

@@ -201,7 +201,7 @@ func (s *Snapshot) HasTemporary() bool {
 }
 
 // RunsUnseen reports whether code that no statement shows, such as a trigger or a constraint, might
-// call a function of this name. It goes by the words in that code, so it errs towards yes.
+// use a function or a relation of this name. It goes by the words in that code, so it errs towards yes.
 func (s *Snapshot) RunsUnseen(name string) bool {
 	o := s.permanent
 	o.unseenOnce.Do(func() {
@@ -209,7 +209,8 @@ func (s *Snapshot) RunsUnseen(name string) bool {
 		byName := map[string][]*Function{}
 		var queue []string
 		for _, f := range o.functions {
-			if !f.OID.Builtin() {
+			// Ours pin their search_path, and name nothing of the users'.
+			if !f.OID.Builtin() && f.Schema != OwnSchema {
 				byName[f.Name.Name] = append(byName[f.Name.Name], f)
 				if f.Unseen {
 					queue = append(queue, f.Name.Name)
@@ -228,17 +229,12 @@ func (s *Snapshot) RunsUnseen(name string) bool {
 	return o.unseen[name]
 }
 
-func (f *Function) mentions() (names []string) {
+func (f *Function) mentions() []string {
 	l := sqltext.Lexer{Text: f.Source + "\n" + f.Defaults}
 	if f.Body != nil {
 		l.Text += "\n" + f.Body.SQL
 	}
-	for t := l.Next(); t.Kind != sqltext.EOF; t = l.Next() {
-		if t.Kind == sqltext.Word || t.Kind == sqltext.Quoted {
-			names = append(names, sqltext.Name(l.Of(t)))
-		}
-	}
-	return names
+	return l.Mentions()
 }
 
 // Hidden reports whether a schema is TOAST storage or another connection's temporary one.

@@ -157,7 +157,7 @@ func (c *client) lenient() bool { return c.login.Observe || c.login.Unrestricted
 // search_path, so it names nothing without its schema.
 func (c *Conn) askSettings(query catalog.Query, more string) (*settings, error) {
 	names := append([]string{lineage.SearchPath, lineage.Role, lineage.SessionAuthorization, lineage.ClientEncoding,
-		lineage.StandardStrings, purposeSetting, userCategorySetting}, slices.Collect(maps.Keys(c.attributes))...)
+		lineage.StandardStrings, purposeSetting, userCategorySetting}, slices.Collect(maps.Keys(c.declarable))...)
 	calls := make([]string, len(names))
 	for i, name := range names {
 		calls[i] = "pg_catalog.current_setting(" + sqltext.QuoteString(name) + ", true)"
@@ -189,7 +189,7 @@ func (c *Conn) greet(declared map[string]string) error {
 		s, err := c.askSettings(query, purpose)
 		// A pooler behind us may have dropped them.
 		for name, value := range declared {
-			if text, readable := c.decode(value); readable && s.values[name] == "" && (c.attributes[name] || name == purposeSetting || name == userCategorySetting) && err == nil {
+			if text, readable := c.decode(value); readable && s.values[name] == "" && (c.declarable[name] || name == purposeSetting || name == userCategorySetting) && err == nil {
 				s = s.with(name, text)
 				err = query("SELECT pg_catalog.set_config("+sqltext.QuoteString(name)+", "+sqltext.QuoteString(value)+", false)", func([]string) {})
 			}

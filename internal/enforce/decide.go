@@ -22,6 +22,8 @@ type decision struct {
 	protection
 	// nameless is true where the statement names nothing in the database, so that the view does not matter.
 	nameless bool
+	// deferred is true for a stand-in: the statement is decided when it is executed.
+	deferred bool
 	// redacted is the statement as the journal has it.
 	redacted string
 	// repeated is set for a decision that is kept, and so may be recorded many times.
@@ -51,8 +53,10 @@ type situation struct {
 	tx                         transaction
 	batch                      lineage.Batch
 	changesSchema, changesTemp bool // in the transaction so far
-	statements                 map[string]*prepared
-	portals                    map[string]*portal
+	// undone is the schema once a rollback has undone those changes, and clean what that would be.
+	undone, clean *catalog.Snapshot
+	statements    map[string]*prepared
+	portals       map[string]*portal
 }
 
 // decide takes statement i of a tree through every stage: what does it touch, may it, and what must
@@ -66,6 +70,9 @@ func (c *Conn) decide(src *source, tree *sqltext.Tree, i int, at *situation) (*d
 		return nil, err
 	}
 	d := &decision{sight: c.sight(s), statement: statement}
+	if at.undone != nil {
+		d.view = at.undone
+	}
 	d.nameless = !lineage.NeedsCatalog(tree, i)
 	d.redacted = sqltext.Redact(tree.Text[start:end], tree.Dialect.Escapes, true)
 	if executed := c.findPrepared(statement.Executes, at); executed != nil && denied == nil {
@@ -115,7 +122,9 @@ func (c *Conn) analyse(src *source, tree *sqltext.Tree, i int, s *settings, at *
 	}
 	began := time.Now()
 	for fresh := false; ; fresh = true {
-		if lineage.NeedsCatalog(tree, i) {
+		if at.undone != nil {
+			env.Catalog, fresh = at.undone, true
+		} else if lineage.NeedsCatalog(tree, i) {
 			var err error
 			if env.Catalog, err = c.snapshot(fresh); err != nil {
 				return nil, err
@@ -149,7 +158,8 @@ const (
 // A statement whose shape has been seen is not parsed again.
 func (c *Conn) single(src *source) (*decision, *sqltext.Tree, error) {
 	s, denied := c.tagged(c.tx.current, src.tags)
-	key := append(c.shape[:0], s.key...)
+	key := c.shape[:0]
+	key = append(key, s.key...)
 	key = binary.AppendUvarint(key, uint64(len(src.ParamTypes)))
 	for _, t := range src.ParamTypes {
 		key = binary.AppendUvarint(key, uint64(t))
@@ -257,7 +267,7 @@ func (c *Conn) unresolved(err error, raw, text string, alone bool) *Verdict {
 		own.Ask, own.Accepted = raw, func() *Refusal {
 			// The server resolves a utility statement's names only when it runs.
 			if syntax && c.version > sqltext.ParserVersion {
-				return d.client.deny(d)
+				return d.deny(d)
 			}
 			return &plain
 		}

@@ -38,9 +38,9 @@ type Enforcer struct {
 	plans     *otter.Cache[planKey, *lineage.Statement]
 	queries   *queries
 	ruleOrder map[*engine.Rule]int
-	// attributes has the settings that declare container attributes, and rowContainers the containers
+	// declarable has the settings that declare container attributes, and rowContainers the containers
 	// that some table gives row by row.
-	attributes    map[string]bool
+	declarable    map[string]bool
 	rowContainers map[string]bool
 }
 
@@ -57,7 +57,7 @@ const planCacheBytes = 64 << 20
 // New returns an enforcer. Close it when it is no longer needed.
 func New(m *mapping.Mapping, catalogs Catalogs, journal *obligations.Journal, log *slog.Logger) *Enforcer {
 	e := &Enforcer{Mapping: m, Catalogs: catalogs, Journal: journal, Log: log, ruleOrder: map[*engine.Rule]int{}, queries: newQueries(m.Upstream),
-		attributes: map[string]bool{}, rowContainers: map[string]bool{}}
+		declarable: map[string]bool{}, rowContainers: map[string]bool{}}
 	e.plans = otter.Must(&otter.Options[planKey, *lineage.Statement]{
 		MaximumWeight: planCacheBytes,
 		Weigher:       func(key planKey, s *lineage.Statement) uint32 { return uint32(len(key.shape) + s.Size()) },
@@ -69,7 +69,7 @@ func New(m *mapping.Mapping, catalogs Catalogs, journal *obligations.Journal, lo
 	for _, sources := range m.Containers {
 		for _, source := range sources {
 			if source.From == "session" {
-				e.attributes[source.Setting] = true
+				e.declarable[source.Setting] = true
 			}
 		}
 	}

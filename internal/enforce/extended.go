@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"errors"
 	"reflect"
 
 	"github.com/pgepal/pgepal/internal/catalog"
@@ -83,7 +84,12 @@ func (c *Conn) decidePrepared(p *prepared, raw string) (*decision, *Verdict) {
 		}
 	}
 	d, tree, err := c.single(&p.source)
+	failure, unresolved := errors.AsType[*sqltext.Error](err)
 	switch {
+	case unresolved && failure.Deferred && !c.lenient():
+		// The server looks its names up only when it runs, and an earlier statement may yet make them.
+		d = c.Context().decision
+		d.statement.Late, d.deferred, d.volatile = true, true, true
 	case err != nil:
 		return nil, c.unresolved(err, raw, p.Text, raw != "" && !sqltext.Several(p.Text, p.Dialect.Escapes))
 	case d == nil && len(tree.Statements) > 1:
@@ -187,7 +193,7 @@ func (c *Conn) Execute(name string) *Verdict {
 	if err == nil {
 		p, err = find(c, &c.portals, name)
 	}
-	if err == nil && p != nil && (p.opened.statement.ChangesSchema || p.opened.statement.ChangesTemp) {
+	if err == nil && p != nil && (p.opened.deferred || p.opened.statement.ChangesSchema || p.opened.statement.ChangesTemp) {
 		err = c.settle()
 	}
 	if err != nil {
@@ -200,6 +206,24 @@ func (c *Conn) Execute(name string) *Verdict {
 		}
 		unknown := c.Context().decision
 		p = &portal{opened: unknown, decision: unknown, started: true}
+	}
+	if p.opened.deferred {
+		d, _, err := c.single(&p.source)
+		if err != nil {
+			return c.unresolved(err, "", p.Text, false)
+		}
+		if d.denial == nil && d.edits != nil {
+			d = d.denied(&denial{reason: lineage.Opaque, message: "the portal was bound without the row filter or the masks that it needs", hint: "Bind it again."})
+		}
+		if d.denial != nil {
+			return c.refusedAs(d)
+		}
+		if refusal := c.admit(d); refusal != nil {
+			return &Verdict{Refusal: refusal}
+		}
+		p.opened, p.decision = d, d
+		p.effects, _ = resolved(d.statement.Effects, nil, c.decode)
+		c.willRun(d, p.source)
 	}
 	s, _ := c.tagged(c.tx.current, p.tags)
 	owed, d := c.executing(p, name, s, at)

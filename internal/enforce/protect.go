@@ -274,12 +274,12 @@ func (p *protector) connectionSource(container, attribute string) (rowsql.Source
 	if p.Mapping.Containers[container][attribute] == nil {
 		return rowsql.Source{}, false
 	}
-	context := &containers{sight: p.sight, audited: p.judgement.attributes}
+	context := &containers{sight: p.sight, audited: p.attributes}
 	bags, err := context.fetch(container)
 	if err != nil {
 		p.fail(&denial{reason: byError, message: fmt.Sprintf("the container %s cannot be had: %v", container, err)})
 	}
-	p.judgement.attributes, p.volatile = context.audited, p.volatile || context.volatile
+	p.attributes, p.volatile = context.audited, p.volatile || context.volatile
 	quoted := make([]string, len(bags[attribute]))
 	for i, value := range bags[attribute] {
 		quoted[i] = sqltext.QuoteString(value)

@@ -45,6 +45,11 @@ func (c *Conn) query(raw string) *Verdict {
 		}
 	}
 	q := &query{Conn: c, src: src, at: &situation{tx: c.tx.copy(), changesSchema: c.changedSchema, changesTemp: c.changedTemp}}
+	if c.clean != nil {
+		if shared, err := c.Catalogs.Current(c.ctx); err == nil && shared == c.atBegin {
+			q.at.clean = c.clean
+		}
+	}
 	if d != nil {
 		q.add(d, 0, len(src.Text))
 	}

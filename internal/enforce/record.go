@@ -22,7 +22,7 @@ func (c *client) record(d *decision) (string, error) {
 	}
 	r := &obligations.Record{
 		Login: c.Role, ApplicationName: c.ApplicationName, Statement: d.redacted, Enforced: !c.login.Observe,
-		Policy: c.Mapping.Policy.ID(), Revision: c.Mapping.Policy.Revision(), Attributes: d.judgement.attributes, Outcome: d.outcome,
+		Policy: c.Mapping.Policy.ID(), Revision: c.Mapping.Policy.Revision(), Attributes: d.attributes, Outcome: d.outcome,
 	}
 	if r.Address = "local"; c.Address.IsValid() {
 		r.Address = c.Address.String()
@@ -68,7 +68,7 @@ func (c *client) admit(d *decision) *Refusal {
 	prepares := slices.ContainsFunc(d.statement.Effects, func(e lineage.Effect) bool { return e.Kind == lineage.Prepare })
 	owed := c.Mapping.Audit.RecordAll || c.login.Unrestricted || d.denial != nil ||
 		!prepares && (len(d.outcome.Obligations) > 0 || len(d.outcome.Masked) > 0)
-	if !owed {
+	if !owed || d.deferred {
 		return nil
 	}
 	if prepares && d.denial == nil {

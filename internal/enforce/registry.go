@@ -180,8 +180,15 @@ func (at *situation) follow(e lineage.Effect, step *Step) {
 		at.portals[e.Name] = step.declares
 	case lineage.Commit, lineage.Rollback, lineage.RollbackTo:
 		// A rollback undoes the schema changes before it, and a commit can drop temporary tables.
-		if at.changesTemp || at.changesSchema && (e.Kind != lineage.Commit || at.tx.failed) {
+		commits := e.Kind == lineage.Commit && !at.tx.failed
+		switch {
+		case !commits && e.Kind != lineage.RollbackTo && at.clean != nil:
+			at.undone, at.batch, at.changesSchema, at.changesTemp = at.clean, lineage.Batch{}, false, false
+		case at.changesTemp || at.changesSchema && !commits:
 			at.batch.Unsettle()
+		}
+		if commits {
+			at.clean = nil
 		}
 	}
 }

@@ -16,6 +16,8 @@ type schemaView struct {
 	// view adds the connection's temporary objects, and its changes that no other can see yet.
 	view  *catalog.Snapshot
 	local *lineage.Local
+	// clean is the view that a rollback would bring back, if the transaction has changed the schema.
+	clean *catalog.Snapshot
 	// atBegin is the shared snapshot when the transaction first needed one.
 	atBegin *catalog.Snapshot
 
@@ -28,7 +30,7 @@ type schemaView struct {
 
 func (v *schemaView) schemaCommitted() {
 	v.stale = v.stale || v.changedSchema || v.changedTemp
-	v.changedSchema, v.changedTemp, v.atBegin = false, false, nil
+	v.changedSchema, v.changedTemp, v.atBegin, v.clean = false, false, nil, nil
 }
 
 // errAborted means that the statement will fail whatever we decide.

@@ -122,10 +122,10 @@ func (c *client) entitled(name, value string) *denial {
 		what, known = "user category", vocabulary.UserCategories()
 		may = func(id string) bool { return slices.Contains(c.login.UserCategories, id) }
 		allowed = func() []string { return c.login.UserCategories }
-	case c.attributes[name]:
+	case c.declarable[name]:
 		return nil
 	default:
-		names := append(slices.Sorted(maps.Keys(c.attributes)), purposeSetting, userCategorySetting)
+		names := append(slices.Sorted(maps.Keys(c.declarable)), purposeSetting, userCategorySetting)
 		return &denial{reason: notEntitled, message: "no such epal setting can be declared",
 			hint: fmt.Sprintf("There is no %.80s%s", name, problem.Suggest(name, names))}
 	}

@@ -107,6 +107,12 @@ func (c *Conn) running(d *decision, effects []lineage.Effect) *Step {
 // sending notes what a step that is being sent may do, whether or not it succeeds.
 func (c *Conn) sending(step *Step) {
 	s := step.statement
+	if (s.ChangesSchema || s.ChangesTemp) && !c.changedSchema && !c.changedTemp && !c.stale && c.shared == c.atBegin {
+		c.clean = c.view
+	}
+	if step.commits && !c.tx.failed || s.Commits {
+		c.clean = nil
+	}
 	c.changedSchema, c.changedTemp = c.changedSchema || s.ChangesSchema, c.changedTemp || s.ChangesTemp
 	c.usesTemp = c.usesTemp || s.ChangesTemp
 	c.planned = c.planned || s.Late

@@ -84,6 +84,15 @@ func NeedsCatalog(tree *sqltext.Tree, i int) bool {
 	return true
 }
 
+func analysedAtParse(n *pg.Node) bool {
+	switch n.Node.(type) {
+	case *pg.Node_SelectStmt, *pg.Node_InsertStmt, *pg.Node_UpdateStmt, *pg.Node_DeleteStmt, *pg.Node_MergeStmt,
+		*pg.Node_ExplainStmt, *pg.Node_DeclareCursorStmt, *pg.Node_CreateTableAsStmt, *pg.Node_CallStmt:
+		return true
+	}
+	return false
+}
+
 func newAnalyzer(env *Env) *analyzer {
 	if env.Batch == nil {
 		alone := *env
@@ -122,7 +131,7 @@ func Analyze(env *Env, tree *sqltext.Tree, i int) (out *Statement, failure *sqlt
 		switch cause := recover().(type) {
 		case nil:
 		case *sqltext.Error:
-			out, failure = nil, cause
+			out, failure, cause.Deferred = nil, cause, !analysedAtParse(tree.Statements[i].Stmt)
 		case *Refusal:
 			a.out.Refusal, a.out.Literal = cause, true
 			out = a.out

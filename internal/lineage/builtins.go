@@ -52,7 +52,12 @@ var harmless = sqltext.WordSet(`
 	pg_get_functiondef pg_get_indexdef pg_get_keywords pg_get_object_address pg_get_partition_constraintdef pg_get_partkeydef
 	pg_get_publication_tables pg_get_replica_identity_index pg_get_ruledef pg_get_serial_sequence pg_get_statisticsobjdef
 	pg_get_statisticsobjdef_columns pg_get_statisticsobjdef_expressions pg_get_triggerdef pg_get_userbyid pg_get_viewdef
-	pg_input_is_valid pg_input_error_info`)
+	pg_input_is_valid pg_input_error_info
+
+	aclitemin aclitemout enum_in xml_in pg_control_checkpoint pg_control_init pg_control_recovery pg_control_system
+	pg_database_collation_actual_version pg_get_replication_slots pg_get_wait_events pg_get_wal_replay_pause_state
+	pg_get_wal_resource_managers pg_numa_available pg_split_walfile_name pg_stat_have_stats pg_timezone_abbrevs_abbrevs
+	pg_timezone_abbrevs_zone pg_xact_commit_timestamp_origin`)
 
 var (
 	harmlessFamilies = regexp.MustCompile(`^(jsonb?_\w+|has_\w+_privilege|pg_\w+_is_visible|to_reg\w+|pg_(try_)?advisory_\w+|` +
@@ -95,8 +100,8 @@ func (a *analyzer) builtinEffect(sc *scope, f *catalog.Function, c call) *node {
 		return sink("a sequence", c.args[1], true)
 	case typeByValue[name]:
 		a.out.Literal = true
-		if c.syntax != nil && c.names == nil && c.syntax.Args[1].GetAConst().GetSval() != nil {
-			tree := a.parse("SELECT NULL::"+c.syntax.Args[1].GetAConst().GetSval().Sval, false)
+		if c.syntax != nil && c.names == nil && c.written[1].GetAConst().GetSval() != nil {
+			tree := a.parse("SELECT NULL::"+c.written[1].GetAConst().GetSval().Sval, false)
 			if targets := tree.Statements[0].Stmt.GetSelectStmt().GetTargetList(); len(targets) == 1 && targets[0].GetResTarget().Val.GetTypeCast() != nil {
 				return a.entering(sc, a.typeOf(sc, targets[0].GetResTarget().Val.GetTypeCast().TypeName))
 			}

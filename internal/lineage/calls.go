@@ -18,6 +18,7 @@ type call struct {
 	location int32
 	unspelt  bool // written as a field
 	syntax   *pg.FuncCall
+	written  []*pg.Node // the syntax of the arguments in brackets
 }
 
 // called is a call's result.
@@ -35,11 +36,19 @@ func (a *analyzer) funcCall(sc *scope, f *pg.FuncCall) called {
 		defer func(clause Clause) { sc.level.clause = clause }(sc.level.clause)
 		sc.level.clause = Aggregated
 	}
-	for _, arg := range f.Args {
+	for _, written := range f.Args {
+		arg := written
 		if named := arg.GetNamedArgExpr(); named != nil {
 			c.names, arg = append(c.names, named.Name), named.Arg
 		}
-		c.args = append(c.args, a.expr(sc, arg))
+		v := a.expr(sc, arg)
+		if t := integerType(arg); t != 0 && len(overloads) > 1 && !overloads[len(overloads)-1].OID.Builtin() {
+			v.typ, a.out.Literal = t, true
+		}
+		// JDBC passes an OUT parameter as one of type void, which the server leaves out.
+		if v.typ != voidType || written.GetParamRef() == nil || f.AggWithinGroup {
+			c.args, c.written = append(c.args, v), append(c.written, written)
+		}
 	}
 	var ordering []*node
 	for _, n := range f.AggOrder {
@@ -50,15 +59,32 @@ func (a *analyzer) funcCall(sc *scope, f *pg.FuncCall) called {
 		}
 	}
 	result, found := a.callNamed(sc, c)
-	if !found && len(c.args) == 1 && c.name.Schema == "" {
-		// f(t) is also a way to write t.f.
-		result.value, found = a.field(sc, c.args[0], c.name.Name, f.Location)
+	for _, shorter := range a.withoutVoids(sc, c, overloads) {
+		if other, is := a.callNamed(sc, shorter); is {
+			if found && !sameResult(result, other) || other.row != nil {
+				other = called{value: value{node: other.node}}
+			}
+			other.node = flowing(result.node, other.node)
+			result, found = other, true
+		}
+	}
+	if len(c.args) == 1 && c.name.Schema == "" {
+		// f(t) is also a way to write t.f, where no function fits.
+		if !found {
+			result.value, found = a.field(sc, c.args[0], c.name.Name, f.Location)
+		} else if c.args[0].typ == 0 && c.args[0].node != nil && f.Over == nil {
+			result = called{value: value{node: result.node}}
+		}
 	}
 	if !found {
 		sc.fail("42883", f.Location, "function %s(%s) does not exist", strings.Join(parts, "."), a.typeNames(c.args))
 	}
-	result.node = flowing(result.node, needing(flowing(ordering...), a.operand(sc, f.AggFilter).node, a.window(sc, f.Over)))
+	result.node = flowing(result.node, needing(flowing(ordering...), a.as(sc, f.AggFilter, boolType), a.window(sc, f.Over)))
 	return result
+}
+
+func sameResult(x, y called) bool {
+	return x.typ == y.typ && x.output == y.output && x.row == nil && y.row == nil
 }
 
 func (a *analyzer) typeNames(args []value) string {
@@ -73,13 +99,17 @@ func (a *analyzer) typeNames(args []value) string {
 }
 
 func (a *analyzer) callNamed(sc *scope, c call) (result called, found bool) {
-	var all []candidate
+	// OUT parameters count for CALL alone, so a procedure must not put a function out of the running,
+	// nor the other way round.
+	var functions, procedures []candidate
 	for _, f := range a.functionsNamed(sc, c.name) {
-		if arranged, ok := arrange(f, c); ok {
-			all = append(all, arranged)
+		if arranged, ok := arrange(f, c); ok && f.Kind == 'p' {
+			procedures = append(procedures, arranged)
+		} else if ok {
+			functions = append(functions, arranged)
 		}
 	}
-	chosen := a.choose(all, c.args)
+	chosen := append(a.choose(functions, c.args), a.choose(procedures, c.args)...)
 	nodes := make([]*node, 0, len(c.args)+len(chosen))
 	for _, v := range c.args {
 		nodes = append(nodes, v.node)
@@ -97,7 +127,7 @@ func (a *analyzer) callNamed(sc *scope, c call) (result called, found bool) {
 		this := a.resultOf(pick, c.args)
 		if i == 0 {
 			result = this
-		} else if this.typ != result.typ || this.row != nil || result.row != nil || this.output != result.output {
+		} else if !sameResult(this, result) {
 			result = called{}
 		}
 	}
@@ -159,8 +189,8 @@ func (a *analyzer) passing(sc *scope, c candidate, args []value) *node {
 		case want == nil || want.OID == v.typ:
 		case want.Kind != 'p':
 			nodes = append(nodes, a.cast(sc, v, want.OID, implicit).node)
-		case strings.HasPrefix(want.Name.Name, "anycompatible"):
-			nodes = append(nodes, a.converting(sc, v, 0, implicit))
+		case polymorphic[want.OID].compatible:
+			nodes = append(nodes, a.cast(sc, v, a.concrete(want.OID, c, args), implicit).node)
 		case f != nil && strings.Contains(f.Name.Name, "json"):
 			// These use a type's cast to json, and make values of the type that they are shown.
 			nodes = append(nodes, a.converting(sc, v, jsonType, explicit))
@@ -195,6 +225,7 @@ type operated struct {
 	value
 	// leakproof is true where it cannot fail or act, whatever its operands are.
 	leakproof bool
+	left      catalog.OID // what the left operand is converted to
 }
 
 // operator applies a binary operator, or a prefix one where left is nil.
@@ -209,7 +240,7 @@ func (a *analyzer) operator(sc *scope, name operatorName, left *value, right val
 	for _, op := range overloads {
 		if (op.Left == 0) == (left == nil) {
 			wants = append(wants, op.Left, op.Right)
-			all = append(all, candidate{wants: wants[len(wants)-len(args):], function: a.cat.Function(op.Function), returns: op.Result, schema: op.Schema, plain: true})
+			all = append(all, candidate{wants: wants[len(wants)-len(args):], function: a.cat.Function(op.Function), returns: op.Result, schema: op.Schema})
 		}
 	}
 	chosen := a.chooseOperator(all, args)
@@ -225,6 +256,9 @@ func (a *analyzer) operator(sc *scope, name operatorName, left *value, right val
 		} else if t != result.typ {
 			result.typ = 0
 		}
+	}
+	if len(chosen) == 1 && chosen[0].wants[0] != recordType {
+		result.left = a.concrete(chosen[0].wants[0], chosen[0], args)
 	}
 	result.leakproof = result.leakproof && a.leakproof(chosen, args)
 	if name.Schema == "" && len(chosen) > 0 {

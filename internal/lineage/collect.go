@@ -114,11 +114,11 @@ func (a *analyzer) addUse(list *accessList, u *use, maskable bool) {
 
 // checkCopy makes a temporary table take on a value's categories, and refuses where they would be lost.
 func (a *analyzer) checkCopy(c *copying) {
+	temporary := c.rel != nil && c.rel.Temporary() && !c.rel.IsView()
 	follow := values
-	if c.all {
+	if c.all || temporary {
 		follow = deciding
 	}
-	temporary := c.rel != nil && c.rel.Temporary() && !c.rel.IsView()
 	if c.rel != nil && c.rel.IsView() {
 		return // it is checked where it ends up
 	}
@@ -151,6 +151,28 @@ func (a *analyzer) checkCopy(c *copying) {
 	if temporary && held != nil {
 		a.out.Fills = append(a.out.Fills, Fill{placeOf(c.rel, c.column), held})
 	}
+}
+
+// choosing returns what flows out of the tests of a CASE. Telling rows apart by their primary key, as
+// an ORM's bulk update does, copies no more than WHERE would.
+func (a *analyzer) choosing(tests *node) *node {
+	const longest = 64 // keeps nested CASEs linear
+	pending := []*node{tests}
+	for i := 0; i < len(pending); i++ {
+		n := pending[i]
+		switch {
+		case n == nil:
+		case n.use != nil:
+			if n.use.rel == nil || !slices.Contains(n.use.rel.PrimaryKey, n.use.column) {
+				return tests
+			}
+		case len(n.from) == 0 || n.result || i > longest*len(tests.from):
+			return tests
+		default:
+			pending = append(pending, n.from...)
+		}
+	}
+	return needing(tests)
 }
 
 func (a *analyzer) isInteger(u *use) bool {

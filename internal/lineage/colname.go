@@ -7,8 +7,11 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 )
 
-// starSubquery is the name of a column that takes its name from (SELECT * …). No real name has a NUL.
+// starSubquery begins the name of a column that takes its name from (SELECT * …), which only the analysis
+// of that subquery can tell. No real name has a NUL.
 const starSubquery = "\x00"
+
+func pendingName(link *pg.SubLink) string { return starSubquery + strconv.Itoa(int(link.Location)) }
 
 func numbered(prefix string, i int) string { return prefix + strconv.Itoa(i+1) }
 
@@ -110,7 +113,10 @@ func subLinkName(link *pg.SubLink) string {
 	case target.Name != "":
 		return target.Name
 	case endsInStar(target.Val.GetColumnRef().GetFields()), endsInStar(target.Val.GetAIndirection().GetIndirection()):
-		return starSubquery
+		return pendingName(link)
 	}
-	return columnName(target.Val)
+	if name := columnName(target.Val); !strings.HasPrefix(name, starSubquery) {
+		return name
+	}
+	return pendingName(link)
 }

@@ -207,9 +207,12 @@ func (a *analyzer) indirection(sc *scope, v value, steps []*pg.Node) value {
 			for j := i; j >= 0 && steps[j].GetAIndices() != nil; j-- {
 				sliced = sliced || steps[j].GetAIndices().IsSlice
 			}
-			if sliced {
-				v.typ = a.base(v.typ)
-			} else {
+			switch container := a.base(v.typ); {
+			case container == jsonbType, sliced && a.element(container) != 0 && !isVector(container):
+				v.typ = container
+			case sliced:
+				v.typ = 0
+			default:
 				v.typ = a.element(v.typ)
 			}
 		}

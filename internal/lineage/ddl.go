@@ -127,7 +127,12 @@ func (a *analyzer) objectChange(sc *scope, n *pg.Node) *node {
 	case *pg.Node_CreateEnumStmt:
 		a.newType(sc, stringsOf(s.CreateEnumStmt.TypeName))
 	case *pg.Node_CompositeTypeStmt:
+		all := &node{}
+		for _, c := range s.CompositeTypeStmt.Coldeflist {
+			all.need(a.inType(a.entering(sc, a.declaredType(sc, c.GetColumnDef().TypeName))))
+		}
 		a.newType(sc, partsOf(s.CompositeTypeStmt.Typevar))
+		return all
 	case *pg.Node_CreateRangeStmt:
 		if slices.ContainsFunc(s.CreateRangeStmt.Params, func(n *pg.Node) bool {
 			return n.GetDefElem().Defname == "canonical" || n.GetDefElem().Defname == "subtype_diff" && !strings.HasPrefix(lastName(n.GetDefElem().Arg.GetTypeName().GetNames()), "float8mi")
@@ -137,6 +142,7 @@ func (a *analyzer) objectChange(sc *scope, n *pg.Node) *node {
 		a.newType(sc, stringsOf(s.CreateRangeStmt.TypeName))
 	case *pg.Node_CreateDomainStmt:
 		all := a.domainConstraints(sc, s.CreateDomainStmt.Constraints...)
+		all.need(a.inType(a.entering(sc, a.declaredType(sc, s.CreateDomainStmt.TypeName))))
 		a.newType(sc, stringsOf(s.CreateDomainStmt.Domainname))
 		return all
 	case *pg.Node_AlterDomainStmt:
@@ -213,13 +219,21 @@ func (a *analyzer) changeFunction(sc *scope, parts []string) {
 			forbid("the function %s is listed under `functions` in the mapping", listed)
 		}
 	}
-	if a.cat.RunsUnseen(name.Name) || a.mappingMentions(name.Name) {
+	if a.reliedOn(name.Name) {
 		forbid("a trigger, a constraint, an index or the mapping may rely on a function named %s", name.Name)
 	}
 	if name.Schema == "" && slices.Contains(sc.unit.names.Schemas, catalog.OwnSchema) {
 		a.changing(catalog.OwnSchema)
 	}
 	a.unsettle(sc, name.Name)
+}
+
+// reliedOn reports whether code that is not analysed when it runs may name something.
+func (a *analyzer) reliedOn(name string) bool {
+	if a.Batch.storesCalls {
+		stop(unsettled(name))
+	}
+	return a.cat.RunsUnseen(name) || a.mappingMentions(name)
 }
 
 // mappingMentions reports whether a container or a mask has the word.
@@ -321,10 +335,14 @@ func (a *analyzer) domainConstraints(sc *scope, constraints ...*pg.Node) *node {
 		if c := n.GetConstraint(); c != nil {
 			n = c.RawExpr
 		}
-		v := a.operand(inner, n).node
-		all.need(v, &node{copy: &copying{value: v, sink: "a domain", all: true}})
+		all.need(a.inType(a.operand(inner, n).node))
 	}
 	return all
+}
+
+// inType covers the calls in something that becomes part of a type's definition.
+func (a *analyzer) inType(n *node) *node {
+	return a.storing(&catalog.Relation{}, n, "")
 }
 
 // alterDomain counts a new constraint as reading every column of that domain.

@@ -79,7 +79,8 @@ func (a *analyzer) alterCommand(sc *scope, rel *catalog.Relation, cmd *pg.AlterT
 	self := []*catalog.Relation{rel}
 	switch cmd.Subtype {
 	case pg.AlterTableType_AT_AddColumn, pg.AlterTableType_AT_AddConstraint:
-		return flowing(a.tableElement(sc, rel, cmd.Def), a.entering(sc, a.declaredType(sc, cmd.Def.GetColumnDef().GetTypeName()))), nil
+		checks := a.entering(sc, a.declaredType(sc, cmd.Def.GetColumnDef().GetTypeName()))
+		return flowing(a.tableElement(sc, rel, cmd.Def), a.storing(rel, checks, "")), nil
 	case pg.AlterTableType_AT_ColumnDefault:
 		if rel.IsView() && rel.Temporary() {
 			forbid("a temporary view may not have defaults")
@@ -158,7 +159,7 @@ func (a *analyzer) alterType(sc *scope, rel *catalog.Relation, cmd *pg.AlterTabl
 	}
 	v = a.cast(sc, v, to, assignment)
 	changed := &node{use: &use{rel: rel, column: cmd.Name, op: mapping.Update}}
-	return a.evaluating(sc, rel, flowing(v.node, changed, a.copyInto(rel, cmd.Name, v.node)))
+	return a.evaluating(sc, rel, flowing(v.node, changed, a.storing(rel, a.entering(sc, to), ""), a.copyInto(rel, cmd.Name, v.node)))
 }
 
 // rename goes by what the name is, since ALTER INDEX and ALTER TYPE can rename a table and its columns too.
@@ -182,7 +183,7 @@ func (a *analyzer) rename(sc *scope, s *pg.RenameStmt) *node {
 		stop(unsettled(rel.Name.Name)) // what it holds is still kept under its name
 	}
 	a.mayMove(rel)
-	if rel.IsView() && (a.cat.RunsUnseen(s.Newname) || a.mappingMentions(s.Newname)) {
+	if rel.IsView() && a.reliedOn(s.Newname) {
 		forbid("a trigger, a constraint or the mapping may rely on a relation named %s", s.Newname)
 	}
 	if rel.OID == 0 {

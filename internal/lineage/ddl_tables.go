@@ -121,18 +121,33 @@ func (a *analyzer) storedExpr(sc *scope, rel *catalog.Relation, expr *pg.Node, i
 	}
 	inner := a.row(sc, rel)
 	v := a.operand(inner, expr)
+	return flowing(a.evaluating(sc, rel, v.node), a.storing(rel, v.node, into))
+}
+
+// storing covers the calls in something that becomes part of a table's definition.
+func (a *analyzer) storing(rel *catalog.Relation, n *node, into string) *node {
+	all := needing(n)
+	for _, call := range a.reach([]*node{n}, everything) {
+		switch {
+		case !call.result && (call.use == nil || call.use.rel != nil):
+		case !rel.Temporary():
+			a.Batch.storesCalls = true
+			all.need(&node{copy: &copying{value: call, sink: "a definition that other statements evaluate", all: true}})
+		default:
+			if a.calling = append(a.calling, rel); into != "" {
+				all.need(a.copyInto(rel, into, call))
+			}
+		}
+	}
+	return all
+}
+
+// storingTypes covers the constraints of the columns' domains. A temporary table's are analysed when it is written.
+func (a *analyzer) storingTypes(sc *scope, rel *catalog.Relation, columns ...*catalog.Column) *node {
 	all := &node{}
-	all.need(a.evaluating(sc, rel, v.node))
-	for _, n := range a.reach([]*node{v.node}, everything) {
-		if n.result || n.use != nil && n.use.rel == nil {
-			if !rel.Temporary() {
-				all.need(&node{copy: &copying{value: n, sink: "the definition of " + display(rel.Name), all: true}})
-				continue
-			}
-			a.calling = append(a.calling, rel)
-			if into != "" {
-				all.need(a.copyInto(rel, into, n))
-			}
+	for _, c := range columns {
+		if !rel.Temporary() {
+			all.need(a.storing(rel, a.entering(sc, c.Type), ""))
 		}
 	}
 	return all
@@ -182,6 +197,9 @@ func (a *analyzer) createTable(sc *scope, s *pg.CreateStmt) *node {
 		all.need(a.storedExpr(sc, rel, n.GetPartitionElem().Expr, ""))
 	}
 	all.need(a.bounds(sc, rel, s.Partbound))
+	if rel.Parents == nil {
+		all.need(a.storingTypes(sc, rel, rel.Columns...))
+	}
 	a.create(sc, rel, s.IfNotExists)
 	if !plain {
 		a.alter(sc, rel)
@@ -283,6 +301,7 @@ func (a *analyzer) createAs(sc *scope, into *pg.IntoClause, source *pg.Node, ifN
 	case rel.Temporary():
 		all.need(a.copyInto(rel, "", q.rows))
 	}
+	all.need(a.storingTypes(sc, rel, rel.Columns...))
 	a.unmaskable = append(a.unmaskable, all)
 	a.create(sc, rel, ifNotExists)
 	if q.open != nil || materialized {
@@ -310,7 +329,7 @@ func (a *analyzer) createView(sc *scope, s *pg.ViewStmt) *node {
 		view = &pg.RangeVar{Schemaname: view.Schemaname, Relname: view.Relname, Relpersistence: "t"}
 	}
 	name := a.newName(sc, view)
-	if a.cat.RunsUnseen(name.Name) || a.mappingMentions(name.Name) {
+	if a.reliedOn(name.Name) {
 		// Code that we do not analyse could find it in place of the table that it means.
 		u.computed.need(&node{copy: &copying{value: q.all(), sink: "a view that a trigger or a constraint may name", all: true}})
 	}

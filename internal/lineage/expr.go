@@ -7,6 +7,8 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/pgepal/pgepal/internal/catalog"
 )
 
 // kindOf returns the name of a node's type.
@@ -36,6 +38,12 @@ func (a *analyzer) operand(sc *scope, n *pg.Node) value {
 		v.node = flowing(v.node, a.converting(sc, v, 0, assignment))
 	}
 	return v
+}
+
+// as is expr for a place that takes one type.
+func (a *analyzer) as(sc *scope, n *pg.Node, to catalog.OID) *node {
+	v := a.expr(sc, n)
+	return flowing(v.node, a.converting(sc, v, to, assignment))
 }
 
 func (a *analyzer) exprs(sc *scope, list []*pg.Node) *node {
@@ -75,16 +83,20 @@ func (a *analyzer) expr(sc *scope, n *pg.Node) value {
 	case *pg.Node_FuncCall:
 		return a.funcCall(sc, e.FuncCall).value
 	case *pg.Node_TypeCast:
-		return a.cast(sc, a.expr(sc, e.TypeCast.Arg), a.typeOf(sc, e.TypeCast.TypeName), explicit)
+		return a.castExpr(sc, e.TypeCast.Arg, a.typeOf(sc, e.TypeCast.TypeName))
 	case *pg.Node_CollateClause:
 		v := a.expr(sc, e.CollateClause.Arg)
 		return value{typ: v.typ, node: v.node}
 	case *pg.Node_BoolExpr:
-		return value{typ: boolType, node: a.exprs(sc, e.BoolExpr.Args)}
+		nodes := make([]*node, len(e.BoolExpr.Args))
+		for i, arg := range e.BoolExpr.Args {
+			nodes[i] = a.as(sc, arg, boolType)
+		}
+		return value{typ: boolType, node: flowing(nodes...)}
 	case *pg.Node_NullTest:
 		return value{typ: boolType, node: a.expr(sc, e.NullTest.Arg).node}
 	case *pg.Node_BooleanTest:
-		return value{typ: boolType, node: a.operand(sc, e.BooleanTest.Arg).node}
+		return value{typ: boolType, node: a.as(sc, e.BooleanTest.Arg, boolType)}
 	case *pg.Node_SubLink:
 		return a.subLink(sc, e.SubLink, a.expr).value
 	case *pg.Node_CaseExpr:
@@ -116,9 +128,47 @@ func (a *analyzer) expr(sc *scope, n *pg.Node) value {
 		*pg.Node_JsonObjectConstructor, *pg.Node_JsonArrayConstructor, *pg.Node_JsonObjectAgg, *pg.Node_JsonArrayAgg,
 		*pg.Node_JsonIsPredicate, *pg.Node_JsonParseExpr, *pg.Node_JsonScalarExpr, *pg.Node_JsonSerializeExpr,
 		*pg.Node_JsonFuncExpr, *pg.Node_JsonKeyValue, *pg.Node_JsonValueExpr, *pg.Node_JsonArgument:
-		return value{node: a.parts(sc, unwrap(n).Interface())}
+		return value{typ: syntaxType(n), node: a.parts(sc, unwrap(n).Interface())}
 	}
 	return value{node: unknownNode(n)}
+}
+
+// syntaxType is the type of special syntax, where that does not depend on its operands.
+func syntaxType(n *pg.Node) catalog.OID {
+	switch e := n.Node.(type) {
+	case *pg.Node_GroupingFunc:
+		return int4Type
+	case *pg.Node_MergeSupportFunc:
+		return textType
+	case *pg.Node_JsonIsPredicate:
+		return boolType
+	case *pg.Node_XmlExpr:
+		if e.XmlExpr.Op == pg.XmlExprOp_IS_DOCUMENT {
+			return boolType
+		}
+		return xmlType
+	}
+	return 0
+}
+
+// castExpr casts the members of ARRAY[…] one by one, as the server does: they need no common type.
+func (a *analyzer) castExpr(sc *scope, n *pg.Node, to catalog.OID) value {
+	array, element := n.GetAArrayExpr(), a.element(to)
+	if array == nil || element == 0 {
+		return a.cast(sc, a.expr(sc, n), to, explicit)
+	}
+	nodes := make([]*node, len(array.Elements))
+	for i, member := range array.Elements {
+		if member.GetAArrayExpr() != nil {
+			nodes[i] = a.castExpr(sc, member, a.base(to)).node
+		} else if v := a.expr(sc, member); v.typ != 0 && a.element(v.typ) == 0 {
+			nodes[i] = a.cast(sc, v, element, explicit).node
+		} else {
+			nodes[i] = a.cast(sc, v, a.base(to), explicit).node
+		}
+	}
+	all := flowing(nodes...)
+	return value{typ: to, node: flowing(all, needing(a.entering(sc, to, all)))}
 }
 
 // parts analyses all that is inside a piece of syntax which only computes a value from its operands.
@@ -160,14 +210,16 @@ func (a *analyzer) caseExpr(sc *scope, c *pg.CaseExpr) value {
 	for _, n := range c.Args {
 		when := n.GetCaseWhen()
 		if c.Arg == nil {
-			tests = append(tests, a.operand(sc, when.Expr).node)
+			tests = append(tests, a.as(sc, when.Expr, boolType))
 		} else {
 			tests = append(tests, a.operator(sc, implicitOperator("="), &subject, a.expr(sc, when.Expr)).node)
 		}
 		results = append(results, a.expr(sc, when.Result))
 	}
-	v := a.unify(sc, append(results, a.expr(sc, c.Defresult))...)
-	v.node = flowing(flowing(tests...), v.node)
+	otherwise := a.expr(sc, c.Defresult)
+	common, _ := a.commonType(slices.Insert(typesOf(results), 0, otherwise.typ))
+	v := a.unifyAs(sc, common, append(results, otherwise))
+	v.node = flowing(a.choosing(flowing(tests...)), v.node)
 	return v
 }
 
@@ -182,7 +234,7 @@ func (a *analyzer) operation(sc *scope, e *pg.A_Expr, operand evaluator) operate
 	}
 	name := a.operatorName(sc, e.Name, e.Location)
 	name.unspelt = e.Kind != pg.A_Expr_Kind_AEXPR_OP && e.Kind != pg.A_Expr_Kind_AEXPR_OP_ANY && e.Kind != pg.A_Expr_Kind_AEXPR_OP_ALL
-	all := operated{value{typ: boolType}, true}
+	all := operated{value: value{typ: boolType}, leakproof: true}
 	var nodes []*node
 	test := func(name operatorName, right value) {
 		r := a.comparison(sc, name, left, right)
@@ -190,16 +242,17 @@ func (a *analyzer) operation(sc *scope, e *pg.A_Expr, operand evaluator) operate
 	}
 	switch e.Kind {
 	case pg.A_Expr_Kind_AEXPR_OP, pg.A_Expr_Kind_AEXPR_LIKE, pg.A_Expr_Kind_AEXPR_ILIKE, pg.A_Expr_Kind_AEXPR_SIMILAR:
-		return a.comparison(sc, name, left, operand(sc, e.Rexpr))
+		right := operand(sc, e.Rexpr)
+		if e.Lexpr.GetRowExpr() != nil && e.Rexpr.GetSubLink().GetSubLinkType() == pg.SubLinkType_EXPR_SUBLINK && len(left.row.columns) == 1 {
+			// The subquery's one column is a row of one field.
+			right = value{typ: recordType, node: right.node, row: &shape{columns: []column{{value: right}}}}
+		}
+		return a.comparison(sc, name, left, right)
 	case pg.A_Expr_Kind_AEXPR_DISTINCT, pg.A_Expr_Kind_AEXPR_NOT_DISTINCT:
 		test(name, operand(sc, e.Rexpr))
 	case pg.A_Expr_Kind_AEXPR_NULLIF:
-		right := operand(sc, e.Rexpr)
-		test(name, right)
-		all.typ, all.leakproof = 0, false
-		if left.typ == right.typ && left.typ != unknownType || left.typ == textType && right.typ == unknownType {
-			all.typ = a.base(left.typ)
-		}
+		r := a.operator(sc, name, left, operand(sc, e.Rexpr))
+		return operated{value: value{typ: r.left, node: r.node}}
 	case pg.A_Expr_Kind_AEXPR_OP_ANY, pg.A_Expr_Kind_AEXPR_OP_ALL:
 		right := operand(sc, e.Rexpr)
 		if right.typ != unknownType {
@@ -220,8 +273,10 @@ func (a *analyzer) operation(sc *scope, e *pg.A_Expr, operand evaluator) operate
 				}
 			}
 		}
-		if left.row == nil {
-			test(name, a.unify(sc, members...))
+		if list := e.Rexpr.GetList().Items; left.row == nil && len(list) > 1 {
+			for _, common := range a.listTypes(sc, members, list) {
+				test(name, common)
+			}
 		}
 	case pg.A_Expr_Kind_AEXPR_BETWEEN, pg.A_Expr_Kind_AEXPR_NOT_BETWEEN, pg.A_Expr_Kind_AEXPR_BETWEEN_SYM, pg.A_Expr_Kind_AEXPR_NOT_BETWEEN_SYM:
 		operators := []string{">=", "<="}
@@ -237,6 +292,22 @@ func (a *analyzer) operation(sc *scope, e *pg.A_Expr, operand evaluator) operate
 		return operated{value: value{node: refuse(Opaque, "", "pgepal does not know the operation %s", e.Kind)}}
 	}
 	all.node = flowing(nodes...)
+	return all
+}
+
+// listTypes returns the members of IN, which follow its left side, as each type that they may be given
+// together. The server leaves out those that name a column of this query, which any that is not constant may.
+func (a *analyzer) listTypes(sc *scope, members []value, list []*pg.Node) (all []value) {
+	if common, f := a.commonType(typesOf(members)); f != no {
+		all = append(all, a.unifyAs(sc, common, members))
+	}
+	if len(list) > 2 && slices.ContainsFunc(list, func(n *pg.Node) bool { return n.GetAConst() == nil }) {
+		for _, v := range members {
+			if t := a.base(v.typ); t != unknownType && !slices.Contains(typesOf(all), t) {
+				all = append(all, a.unifyAs(sc, t, members))
+			}
+		}
+	}
 	return all
 }
 
@@ -262,6 +333,12 @@ func (a *analyzer) subLink(sc *scope, link *pg.SubLink, operand evaluator) opera
 		return operated{value: value{typ: boolType, node: rows}}
 	case pg.SubLinkType_EXPR_SUBLINK, pg.SubLinkType_ARRAY_SUBLINK:
 		v := value{typ: q.at(0).typ, node: flowing(q.values(), rows), row: q.at(0).row}
+		if sc.level != nil && q.open == nil && len(q.columns) > 0 {
+			if sc.level.firstColumns == nil {
+				sc.level.firstColumns = map[string]string{}
+			}
+			sc.level.firstColumns[pendingName(link)] = q.columns[0].name
+		}
 		if len(q.columns) > 1 {
 			v = value{typ: recordType, node: v.node, row: &q.shape}
 		}
@@ -282,5 +359,5 @@ func (a *analyzer) subLink(sc *scope, link *pg.SubLink, operand evaluator) opera
 	if !r.leakproof {
 		a.exposed = append(a.exposed, q.values())
 	}
-	return operated{value{typ: boolType, node: flowing(r.node, needing(q.all()))}, r.leakproof}
+	return operated{value: value{typ: boolType, node: flowing(r.node, needing(q.all()))}, leakproof: r.leakproof}
 }

@@ -25,7 +25,7 @@ func (a *analyzer) fromItem(sc *scope, n *pg.Node, before []*item, q *query) []*
 	case *pg.Node_RangeVar:
 		it = a.rangeVar(sc, from.RangeVar, q)
 	case *pg.Node_RangeTableSample:
-		it = a.tableSample(sc.seeing(before), from.RangeTableSample, q)
+		it = a.tableSample(sc.seeing(nil), from.RangeTableSample, q)
 	case *pg.Node_RangeSubselect:
 		if !from.RangeSubselect.Lateral {
 			before = nil
@@ -159,6 +159,7 @@ func (a *analyzer) usingColumn(sc *scope, side *item, name, which string) column
 func (a *analyzer) mergeColumn(sc *scope, kind pg.JoinType, l, r column, q *query) column {
 	equal := a.operator(sc, implicitOperator("="), &l.value, r.value)
 	q.rows.need(equal.node)
+	a.joinedOn(sc, l.node, r.node)
 	if !equal.leakproof {
 		a.exposed = append(a.exposed, l.node, r.node)
 	}

@@ -23,6 +23,7 @@ type body struct {
 	what      string // for messages
 	hint      string
 	result    *node
+	returns   catalog.OID // 0 where it depends on the call
 	params    []*node
 	variables map[string]*variable
 	volatile  bool
@@ -35,6 +36,7 @@ type variable struct {
 	value
 	// Until a cursor is opened here, it is one that the caller passed.
 	opened bool
+	record bool // it takes the type of what it is given
 	named  bool // it is given a value, which for a cursor is the name of one
 }
 
@@ -192,6 +194,9 @@ func (a *analyzer) declareParameters(u *unit, f *catalog.Function) {
 func (a *analyzer) code(sc *scope, f *catalog.Function) {
 	b := sc.unit.body
 	b.result.need(a.entering(sc, f.Returns))
+	if t := a.cat.Type(f.Returns); t != nil && (t.Kind != 'p' || t.OID == voidType) {
+		b.returns = f.Returns
+	}
 	if f.Language == "plpgsql" {
 		a.plpgsql(sc, f.Source, false)
 		return
@@ -211,16 +216,16 @@ func (a *analyzer) code(sc *scope, f *catalog.Function) {
 		q := a.statement(sc, s, false)
 		b.result.need(q.rows)
 		if i == len(statements)-1 {
-			b.result.take(a.assigned(sc, q))
+			b.result.take(a.assigned(sc, q, b.returns))
 		}
 	}
 }
 
-// assigned returns a query's values, converted to whatever they are stored in.
-func (a *analyzer) assigned(sc *scope, q *query) *node {
+// assigned returns a query's values, converted to a type, or to the fields of one.
+func (a *analyzer) assigned(sc *scope, q *query, to catalog.OID) *node {
 	nodes := []*node{q.values()}
 	for _, c := range q.columns {
-		nodes = append(nodes, a.converting(sc, c.value, 0, assignment))
+		nodes = append(nodes, a.converting(sc, c.value, to, assignment))
 	}
 	return flowing(nodes...)
 }

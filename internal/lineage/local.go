@@ -144,7 +144,9 @@ type Batch struct {
 	relations  map[catalog.Name]*catalog.Relation
 	unsettled  map[string]bool
 	everything bool
-	newSchema  bool
+	// storesCalls is true once a constraint or a default calls a function that the catalog does not know of.
+	storesCalls bool
+	newSchema   bool
 	// altered has the unsettled names that still mean the same table.
 	altered map[string]bool
 	dropped map[catalog.Name]bool
@@ -164,7 +166,7 @@ func newSchemaHarmless(cat *catalog.Snapshot, r runtime) bool {
 
 // Empty reports whether the catalog is still as it was.
 func (b *Batch) Empty() bool {
-	return !b.everything && !b.newSchema && len(b.relations)+len(b.unsettled)+len(b.dropped)+len(b.replaced) == 0
+	return !b.everything && !b.newSchema && !b.storesCalls && len(b.relations)+len(b.unsettled)+len(b.dropped)+len(b.replaced) == 0
 }
 
 // Copy returns a batch that can be changed without changing this one.

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
 
@@ -123,13 +124,16 @@ func (b *block) sql(text string) *query {
 	return q
 }
 
+// asIs is the type for a value that is not converted.
+const asIs = unknownType
+
 // expression analyses the text up to one of the given tokens. As in the server, it may have a FROM.
-func (b *block) expression(ends ...string) *node {
+func (b *block) expression(to catalog.OID, ends ...string) *node {
 	text := b.until(ends...)
 	if text == "" {
 		return nil
 	}
-	v := b.a.assigned(b.sc, b.sql("SELECT "+text))
+	v := b.a.assigned(b.sc, b.sql("SELECT "+text), to)
 	b.body.result.need(v)
 	return v
 }
@@ -158,10 +162,12 @@ func (b *block) statement() {
 		b.returnStatement()
 	case "exit", "continue":
 		if b.until("when", ";"); b.accept("when") {
-			b.expression(";")
+			b.expression(boolType, ";")
 		}
 	case "assert":
-		b.expression(";")
+		if b.expression(boolType, ",", ";"); b.accept(",") {
+			b.expression(asIs, ";")
+		}
 	case "raise":
 		b.raise()
 	case "get":
@@ -213,7 +219,7 @@ func (b *block) structure() bool {
 		b.caseSubject()
 	case "while":
 		b.at++
-		b.expression("loop")
+		b.expression(boolType, "loop")
 	case "for", "foreach":
 		b.at++
 		b.loop()
@@ -248,7 +254,7 @@ func (b *block) branch(keyword string) {
 	}
 	if !handler {
 		b.at = start
-		b.expression("then")
+		b.expression(boolType, "then")
 	}
 	b.expect("then")
 }
@@ -276,12 +282,12 @@ func (b *block) loop() {
 		}
 		if b.is("loop") && slices.Contains([]string{"select", "with", "values", "table", "insert", "update", "delete", "merge", "explain", "show"}, b.word(first)) &&
 			b.word(start-1) != "array" {
-			source = b.a.assigned(b.sc, b.sql(text))
+			b.into(targets, b.sql(text))
 			break
 		}
 		b.at = start
-		for source = b.expression("..", "by", "loop"); b.accept("..", "by"); {
-			source = flowing(source, b.expression("by", "loop"))
+		for source = b.expression(int4Type, "..", "by", "loop"); b.accept("..", "by"); {
+			source = flowing(source, b.expression(int4Type, "by", "loop"))
 		}
 	}
 	b.store(targets, source)
@@ -291,25 +297,25 @@ func (b *block) loop() {
 func (b *block) returnStatement() {
 	if !b.accept("query") {
 		b.accept("next")
-		b.body.result.take(b.expression(";"))
+		b.body.result.take(b.expression(b.body.returns, ";"))
 		return
 	}
 	if b.is("execute") {
 		b.dynamic()
 	}
-	b.body.result.take(b.a.assigned(b.sc, b.sql(b.until(";"))))
+	b.body.result.take(b.sql(b.until(";")).values())
 }
 
 func (b *block) raise() {
 	b.accept("debug", "log", "info", "notice", "warning", "exception")
 	b.until(",", "using", ";") // the format, or a condition
 	for b.accept(",") {
-		b.expression(",", "using", ";")
+		b.expression(asIs, ",", "using", ";")
 	}
 	for b.accept("using", ",") {
 		b.at++
 		b.assignmentSign()
-		b.expression(",", ";")
+		b.expression(asIs, ",", ";")
 	}
 }
 
@@ -334,13 +340,7 @@ func (b *block) plainSQL() {
 		b.accept("strict")
 		targets := b.targets()
 		q := b.sql(b.between(start, i) + " " + b.between(b.at, end))
-		for j, target := range targets {
-			v := q.at(j)
-			if len(targets) == 1 {
-				v.node = q.values()
-			}
-			b.store([]*variable{target}, flowing(v.node, b.a.converting(b.sc, v, target.typ, assignment)))
-		}
+		b.into(targets, q)
 		b.at = end
 		return
 	}

@@ -48,15 +48,17 @@ func (b *block) declarations() {
 			b.cursorDeclaration(name)
 		default:
 			b.accept("constant")
+			typeAt, known := b.at, b.body.variables[name] != nil
 			typ := b.typeUntil("collate", "not", "default", ":=", "=", "=-", ";")
 			b.until("default", ":=", "=", "=-", ";")
 			var initial *node
 			if !b.is(";") {
 				b.at++
-				initial = b.expression(";")
+				initial = b.expression(typ, ";")
 			}
 			v := b.declare(name, typ)
 			v.node.take(initial)
+			v.record = b.word(typeAt) == "record" && (v.record || !known)
 			v.named = v.named || initial != nil || b.word(b.at-1) != "refcursor"
 		}
 		b.expect(";")
@@ -116,7 +118,7 @@ func (b *block) cursorDeclaration(name string) {
 	if !b.accept("for", "is") {
 		b.malformed()
 	}
-	rows.take(b.a.assigned(b.sc, b.sql(b.until(";"))))
+	rows.take(b.a.assigned(b.sc, b.sql(b.until(";")), 0))
 	b.declare(name, cursorType)
 	b.cursors[name] = flowing(rows, b.cursors[name])
 	b.a.out.OpensCursor = true
@@ -136,7 +138,7 @@ func (b *block) cursorArguments(cursor *node) *node {
 		if next := b.text(b.at + 1); next == ":=" || next == "=>" {
 			b.at += 2
 		}
-		all = flowing(all, b.expression(",", ")"))
+		all = flowing(all, b.expression(0, ",", ")"))
 	}
 	b.accept(")")
 	if cursor != nil {
@@ -161,7 +163,7 @@ func (b *block) open() {
 	if b.is("execute") {
 		b.dynamic()
 	}
-	v.node.take(b.a.assigned(b.sc, b.sql(b.until(";"))))
+	v.node.take(b.a.assigned(b.sc, b.sql(b.until(";")), 0))
 }
 
 func (b *block) fetch(keyword string) {
@@ -173,7 +175,7 @@ func (b *block) fetch(keyword string) {
 		b.at = start
 		b.accept("next", "prior", "first", "last", "absolute", "relative", "forward", "backward")
 		b.accept("all")
-		b.expression("from", "in", "into", ";")
+		b.expression(int4Type, "from", "in", "into", ";")
 		b.at = end
 	}
 	cursor := b.lookup(b.text(end - 1))
@@ -208,6 +210,21 @@ func (b *block) targets() (all []*variable) {
 	return all
 }
 
+// into stores a query's columns in variables, or its whole row in one.
+func (b *block) into(targets []*variable, q *query) {
+	for i, target := range targets {
+		one := q
+		if len(targets) > 1 {
+			one = &query{shape: shape{columns: []column{{value: q.at(i)}}}}
+		}
+		to := target.typ
+		if target.record {
+			to = asIs
+		}
+		b.store([]*variable{target}, b.a.assigned(b.sc, one, to))
+	}
+}
+
 func (b *block) store(targets []*variable, from *node) {
 	for _, v := range targets {
 		v.node.take(from)
@@ -229,7 +246,12 @@ func (b *block) assignment() bool {
 	if !b.startsAssignment() {
 		return false
 	}
+	start := b.at
 	targets := b.targets()
+	to := targets[len(targets)-1].typ // which covers its fields and elements
+	if b.at > start+1 && len(targets) > 1 {
+		to = 0
+	}
 	var subscripts *node
 	for b.is("[", ".") {
 		if b.accept(".") {
@@ -237,12 +259,12 @@ func (b *block) assignment() bool {
 			continue
 		}
 		for b.accept("[", ":") {
-			subscripts = flowing(subscripts, b.expression(":", "]"))
+			subscripts = flowing(subscripts, b.expression(int4Type, ":", "]"))
 		}
 		b.expect("]")
 	}
 	b.assignmentSign()
-	b.store(targets, flowing(subscripts, b.expression(";")))
+	b.store(targets, flowing(subscripts, b.expression(to, ";")))
 	b.expect(";")
 	return true
 }

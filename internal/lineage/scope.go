@@ -95,6 +95,8 @@ type item struct {
 type level struct {
 	clause  Clause
 	windows map[string]*node
+	// firstColumns has what each scalar subquery calls its column, by its pendingName.
+	firstColumns map[string]string
 	// outside counts references from subqueries.
 	outside int
 }
@@ -106,6 +108,8 @@ type scope struct {
 	level  *level
 	items  []*item
 	ctes   []*cte
+	// paramUses is counted when it is first needed, and kept in the outermost scope.
+	paramUses map[int]int
 }
 
 // seeing returns a scope of the same query in which other items are visible.
@@ -129,7 +133,8 @@ func (a *analyzer) lookup(it *item, name string) (found []column) {
 			found = append(found, c)
 		}
 	}
-	if t := systemColumns[name]; t != 0 && found == nil && it.system != nil {
+	isExcluded := it.unmaskable && it.name == "excluded"
+	if t := systemColumns[name]; t != 0 && found == nil && it.system != nil && !isExcluded {
 		n := &node{use: &use{rel: it.rel, column: name, op: it.system.use.op, only: it.system.use.only, site: it.site}}
 		found = append(found, column{name, value{typ: t, node: n, origin: &origin{it.self(), name}}, it.self()})
 	}

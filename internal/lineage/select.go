@@ -2,6 +2,7 @@ package lineage
 
 import (
 	"slices"
+	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
@@ -64,7 +65,10 @@ func (a *analyzer) selectStmt(outer *scope, s *pg.SelectStmt, outermost bool, fi
 			q.rows.need(a.outputOrExpr(sc, n, q, false).node)
 		}
 	}
-	q.rows.need(a.operand(sc, s.LimitOffset).node, a.operand(sc, s.LimitCount).node)
+	if s.Op != pg.SetOperation_SETOP_NONE {
+		sc = sc.seeing(nil) // only ORDER BY sees its columns
+	}
+	q.rows.need(a.as(sc, s.LimitOffset, int8Type), a.as(sc, s.LimitCount, int8Type))
 	if sc.unit.lazy == never {
 		q.rows.named = append(q.rows.named, q.values())
 	}
@@ -95,7 +99,7 @@ func (a *analyzer) plainSelect(sc *scope, s *pg.SelectStmt, q *query, outermost 
 	// HAVING moves into WHERE where it has no aggregate.
 	clause := sc.level.clause
 	sc.level.clause = Condition
-	q.rows.need(a.operand(sc, s.HavingClause).node)
+	q.rows.need(a.as(sc, s.HavingClause, boolType))
 	sc.level.clause = clause
 }
 
@@ -111,7 +115,7 @@ func (a *analyzer) targets(sc *scope, list []*pg.Node, q *query) {
 				c.name = columnName(target.Val)
 			}
 			volatile := a.volatile
-			c.value = a.plain(sc, target.Val)
+			c.value = a.output(sc, target.Val)
 			computed := target.Val.GetColumnRef() == nil || c.origin == nil
 			if a.volatile != volatile || computed && sc.unit.lazy == plainOnly {
 				q.rows.need(c.node)
@@ -119,8 +123,9 @@ func (a *analyzer) targets(sc *scope, list []*pg.Node, q *query) {
 			if computed && sc.unit.computed != nil {
 				sc.unit.computed.need(c.node)
 			}
-			if c.name == starSubquery {
-				// Only the analysis knows the name of the one column behind (SELECT * …).
+			if name, known := sc.level.firstColumns[c.name]; known {
+				c.name = name
+			} else if strings.HasPrefix(c.name, starSubquery) {
 				c.name, q.open = "?column?", &node{from: []*node{q.open}}
 			}
 			q.columns = append(q.columns, c)
@@ -213,7 +218,8 @@ func (a *analyzer) window(sc *scope, w *pg.WindowDef) *node {
 	if w == nil {
 		return nil
 	}
-	return needing(sc.level.windows[w.Name], sc.level.windows[w.Refname], a.exprs(sc, w.PartitionClause), a.exprs(sc, w.OrderClause),
+	return needing(sc.level.windows[w.Name], sc.level.windows[w.Refname],
+		flowing(valueNodes(a.each(sc, slices.Concat(w.PartitionClause, w.OrderClause)))...),
 		a.operand(sc, w.StartOffset).node, a.operand(sc, w.EndOffset).node)
 }
 
@@ -258,6 +264,9 @@ func (a *analyzer) valuesLists(sc *scope, lists []*pg.Node, q *query) {
 	var columns [][]value
 	for _, n := range lists {
 		row := a.list(sc, n.GetList().Items)
+		if len(lists) == 1 {
+			a.onlyRow(sc, n.GetList().Items, row)
+		}
 		for i := range row.columns {
 			if i == len(columns) {
 				columns = append(columns, nil)
@@ -269,7 +278,16 @@ func (a *analyzer) valuesLists(sc *scope, lists []*pg.Node, q *query) {
 		}
 	}
 	for i, all := range columns {
-		q.columns = append(q.columns, column{name: numbered("column", i), value: a.unify(sc, all...)})
+		common := a.unify(sc, all...)
+		// Under INSERT they are not given a common type, but each is converted by itself.
+		nodes := []*node{common.node}
+		for _, v := range all {
+			if v.typ != common.typ {
+				nodes = append(nodes, a.converting(sc, v, 0, assignment))
+			}
+		}
+		common.node = flowing(nodes...)
+		q.columns = append(q.columns, column{name: numbered("column", i), value: common})
 	}
 	q.rows.named = append(q.rows.named, q.values())
 }

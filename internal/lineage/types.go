@@ -1,7 +1,9 @@
 package lineage
 
 import (
+	"errors"
 	"slices"
+	"strconv"
 	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
@@ -24,7 +26,15 @@ const (
 	numericType catalog.OID = 1700
 	cursorType  catalog.OID = 1790
 	recordType  catalog.OID = 2249
-	triggerType catalog.OID = 2279
+	voidType    catalog.OID = 2278
+
+	int2VectorType  catalog.OID = 22
+	oidVectorType   catalog.OID = 30
+	xmlType         catalog.OID = 142
+	anyType         catalog.OID = 2276
+	internalType    catalog.OID = 2281
+	recordArrayType catalog.OID = 2287
+	jsonbType       catalog.OID = 3802
 )
 
 var valueFunctionTypes = map[string]catalog.OID{
@@ -33,12 +43,17 @@ var valueFunctionTypes = map[string]catalog.OID{
 	"current_catalog": nameType, "current_schema": nameType,
 }
 
+// isVector reports whether a type is one of the two that count as arrays for some purposes only.
+func isVector(t catalog.OID) bool { return t == int2VectorType || t == oidVectorType }
+
+// constantType gives a long integer no type: statements of one shape share their analysis, and its
+// type depends on its value.
 func constantType(c *pg.A_Const) catalog.OID {
 	switch v := c.Val.(type) {
 	case *pg.A_Const_Ival:
 		return int4Type
 	case *pg.A_Const_Fval:
-		if strings.Contains(v.Fval.Fval, ".") {
+		if strings.ContainsAny(v.Fval.Fval, ".eE") && !strings.ContainsAny(v.Fval.Fval, "xX") {
 			return numericType
 		}
 		return 0
@@ -48,6 +63,20 @@ func constantType(c *pg.A_Const) catalog.OID {
 		return bitType
 	}
 	return unknownType
+}
+
+// integerType is the type of a long integer, or 0 for anything else.
+func integerType(n *pg.Node) catalog.OID {
+	digits := n.GetAConst().GetFval().GetFval()
+	switch i, err := strconv.ParseInt(digits, 10, 64); {
+	case errors.Is(err, strconv.ErrRange):
+		return numericType
+	case err != nil:
+		return 0
+	case i == int64(int32(i)):
+		return int4Type
+	}
+	return int8Type
 }
 
 // base returns the type under any domains.
@@ -68,7 +97,7 @@ func (a *analyzer) element(oid catalog.OID) catalog.OID {
 
 func (a *analyzer) arrayOf(v value) value {
 	array := value{node: v.node}
-	if t := a.cat.Type(v.typ); t != nil && t.Kind != 'p' {
+	if t := a.cat.Type(v.typ); t != nil && !isVector(t.OID) {
 		if array.typ = t.Array; t.Element != 0 {
 			array.typ = t.OID
 		}
@@ -85,22 +114,12 @@ func (a *analyzer) relabels(from, to catalog.OID) bool {
 
 // unify returns a value that may be any of the given ones, as for CASE or UNION.
 func (a *analyzer) unify(sc *scope, all ...value) value {
-	common, literal := unknownType, false
-	for _, v := range all {
-		switch {
-		case v.typ == unknownType:
-			literal = true
-		case common == unknownType:
-			common = v.typ
-		case common != v.typ:
-			common = a.wider(a.base(common), a.base(v.typ))
-		}
-	}
-	if common == unknownType {
-		common = textType
-	} else if literal {
-		common = a.base(common)
-	}
+	common, _ := a.commonType(typesOf(all))
+	return a.unifyAs(sc, common, all)
+}
+
+func (a *analyzer) unifyAs(sc *scope, common catalog.OID, all []value) value {
+	literal := slices.ContainsFunc(all, func(v value) bool { return v.typ == unknownType })
 	var nodes []*node
 	for _, v := range all {
 		nodes = append(nodes, v.node, a.converting(sc, v, common, implicit))
@@ -111,21 +130,41 @@ func (a *analyzer) unify(sc *scope, all ...value) value {
 	return value{typ: common, node: flowing(nodes...)}
 }
 
-// wider returns the type that the other converts to by itself, where just one of them is that.
-func (a *analyzer) wider(x, y catalog.OID) catalog.OID {
-	widens := func(from, to catalog.OID) bool {
-		c := a.cat.Cast(from, to)
-		return c != nil && c.Context == implicit
+// commonType returns the type that the server picks for a list, in which the earlier wins a tie.
+// It is 0 unless the fit is yes.
+func (a *analyzer) commonType(types []catalog.OID) (catalog.OID, fit) {
+	if slices.Contains(types, 0) {
+		return 0, perhaps
 	}
-	switch t := a.cat.Type(x); {
-	case x == y:
-		return x
-	case t == nil || widens(x, y) == widens(y, x):
-		return 0
-	case widens(x, y) && !t.Preferred:
-		return y
+	if len(types) > 0 && types[0] != unknownType && !slices.ContainsFunc(types, func(t catalog.OID) bool { return t != types[0] }) {
+		return types[0], yes
 	}
-	return x
+	common := unknownType
+	for _, t := range types {
+		t = a.base(t)
+		switch have, next := a.cat.Type(common), a.cat.Type(t); {
+		case t == unknownType || t == common:
+		case common == unknownType:
+			common = t
+		case have == nil || next == nil:
+			return 0, perhaps
+		case have.Category != next.Category:
+			return 0, no
+		case have.Preferred:
+		default:
+			there, back := a.fits(common, t), a.fits(t, common)
+			if there == perhaps || back == perhaps {
+				return 0, perhaps
+			}
+			if there == yes && back == no {
+				common = t
+			}
+		}
+	}
+	if common == unknownType {
+		return textType, yes
+	}
+	return common, yes
 }
 
 // The contexts of a cast, as in pg_cast.

@@ -15,6 +15,7 @@ type level struct {
 	run     int  // links of the current operand
 	inner   int  // the deepest bracket in the current operand
 	deepest int  // of the operands that are finished
+	earlier int  // of the statements that are finished
 }
 
 func (v *level) endOperand() {
@@ -22,7 +23,7 @@ func (v *level) endOperand() {
 	v.run, v.inner = 0, 0
 }
 
-func (v *level) depth() int { return v.chain + max(v.deepest, v.run+v.inner) }
+func (v *level) depth() int { return max(v.earlier, v.chain+max(v.deepest, v.run+v.inner)) }
 
 func (g *gauge) close() {
 	n := len(g.levels) - 1
@@ -59,7 +60,7 @@ func (g *gauge) add(kind Kind, text string) int {
 	case text == ",":
 		top.endOperand()
 	case text == ";":
-		*top = level{deepest: top.depth(), isCase: top.isCase}
+		*top = level{earlier: top.depth(), isCase: top.isCase}
 	case text == "::":
 		top.run++
 	}

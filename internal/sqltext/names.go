@@ -78,3 +78,18 @@ func SplitNames(list string) []string {
 	}
 	return names
 }
+
+var beforeRelation = WordSet("from join update into table using only truncate , . (")
+
+// Mentions returns the rest of the text's names that stand where a function, an operator or a relation can.
+func (l *Lexer) Mentions() (names []string) {
+	previous := ""
+	for t := l.NextCode(); t.Kind != EOF; t = l.NextCode() {
+		ahead := *l
+		if t.Kind == Operator || (t.Kind == Word || t.Kind == Quoted) && (beforeRelation[previous] || ahead.Of(ahead.NextCode()) == "(") {
+			names = append(names, Name(l.Of(t)))
+		}
+		previous = Fold(l.Of(t))
+	}
+	return names
+}

@@ -46,6 +46,8 @@ type Error struct {
 	Code    string // SQLSTATE
 	Message string
 	Offset  int // in bytes; -1 for none
+	// Deferred is true where the server would find it only on executing the statement, and not at Parse.
+	Deferred bool
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -92,7 +94,7 @@ func (t *Tree) Span(i int) (start, end int) {
 func Parse(text string, dialect Dialect) (*Tree, error) {
 	tree := &Tree{Text: text, Dialect: dialect}
 	if strings.IndexByte(text, 0) >= 0 || !utf8.ValidString(text) {
-		return nil, &Error{"22021", `invalid byte sequence for encoding "UTF8"`, -1}
+		return nil, &Error{Code: "22021", Message: `invalid byte sequence for encoding "UTF8"`, Offset: -1}
 	}
 	input, tokens, err := tree.adapt()
 	if err != nil {
@@ -109,14 +111,14 @@ func Parse(text string, dialect Dialect) (*Tree, error) {
 	var result pg.ParseResult
 	if err := (proto.UnmarshalOptions{RecursionLimit: 20 * maxDepth}).Unmarshal(encoded, &result); err != nil {
 		// An escape such as E'\xe9' can put bytes that are not UTF-8 into a constant.
-		return nil, &Error{"22021", `invalid byte sequence for encoding "UTF8"`, -1}
+		return nil, &Error{Code: "22021", Message: `invalid byte sequence for encoding "UTF8"`, Offset: -1}
 	}
 	tree.Statements = result.Stmts
 	return tree, nil
 }
 
 func (t *Tree) syntaxError(input string, err error) *Error {
-	failure := &Error{"42601", err.Error(), -1}
+	failure := &Error{Code: "42601", Message: err.Error(), Offset: -1}
 	var detailed *parser.Error
 	if errors.As(err, &detailed) && detailed.Cursorpos > 0 {
 		at := 0
@@ -133,7 +135,7 @@ func (t *Tree) syntaxError(input string, err error) *Error {
 }
 
 func tooDeep() *Error {
-	return &Error{"54001", fmt.Sprintf("the statement nests too deeply (at most %d levels, fewer if it is very large)", maxDepth), -1}
+	return &Error{Code: "54001", Message: fmt.Sprintf("the statement nests too deeply (at most %d levels, fewer if it is very large)", maxDepth), Offset: -1}
 }
 
 // adapt returns the text for the parser, and checks that it is safe to hand over. That text spells out
@@ -175,7 +177,7 @@ func (t *Tree) adapt() (input string, tokens int, err error) {
 			return "", 0, tooDeep()
 		}
 		if tokens++; tokens > maxTokens {
-			return "", 0, &Error{"54000", fmt.Sprintf("the statement has more than %d tokens", maxTokens), -1}
+			return "", 0, &Error{Code: "54000", Message: fmt.Sprintf("the statement has more than %d tokens", maxTokens), Offset: -1}
 		}
 	}
 	input = t.Text

@@ -14,7 +14,8 @@ type repeats struct {
 	list     int // the depth of the VALUES list, plus one; 0 outside
 	previous string
 	seen     map[string]bool
-	shape    []byte
+	shape    []byte // of the last row that was read
+	whole    bool   // it was read to its end
 }
 
 // skip takes every token in turn. Where it is the comma before a run of repeated rows, skip moves the
@@ -47,8 +48,11 @@ func (r *repeats) skip(l *Lexer, t Token, text string) (end int) {
 				break
 			}
 		}
+		// A shape counts as seen only once a row of it is sure to be kept, which is the row after this comma.
 		if end > 0 {
 			r.previous = ")"
+		} else if r.whole {
+			r.seen[string(r.shape)] = true
 		}
 	}
 	return end
@@ -61,7 +65,7 @@ func (r *repeats) startsList(l *Lexer, previous string) bool {
 
 // repeated reads one row, and reports whether its shape has been seen in this list.
 func (r *repeats) repeated(l *Lexer) bool {
-	r.shape = r.shape[:0]
+	r.shape, r.whole = r.shape[:0], false
 	for depth := 0; ; {
 		t := l.NextCode()
 		text := l.Of(t)
@@ -88,9 +92,6 @@ func (r *repeats) repeated(l *Lexer) bool {
 			break
 		}
 	}
-	if r.seen[string(r.shape)] {
-		return true
-	}
-	r.seen[string(r.shape)] = true
-	return false
+	r.whole = true
+	return r.seen[string(r.shape)]
 }

@@ -116,7 +116,7 @@ func Redact(text string, escapes, understood bool) string {
 		}
 		// SET takes bare words as values.
 		assigning = assigning || l.Is(t, "set") && (t == first || l.Is(first, "alter") && !l.Is(previous, "column"))
-		values = values || assigning && (l.Is(t, "to") || l.Of(t) == "=")
+		values = values || assigning && (l.Is(t, "to") || l.Is(t, "zone") || l.Of(t) == "=")
 		previous, beforeThat = t, previous
 	}
 	return b.String()

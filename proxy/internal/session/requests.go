@@ -255,7 +255,8 @@ func (c *session) refuse(kind byte, refusal *enforce.Refusal, name string) error
 	if endsBatch(kind) {
 		name = ""
 	}
-	if refusal.Ask != "" {
+	// A query in the middle of a batch may be one that the server discards, and our Sync would not be.
+	if refusal.Ask != "" && (!endsBatch(kind) || !c.midBatch) {
 		// Parse runs nothing.
 		err := errors.Join(
 			c.own(request{kind: 'C', hidden: true}, text("S"+probeName)),
@@ -272,7 +273,7 @@ func (c *session) refuse(kind byte, refusal *enforce.Refusal, name string) error
 	}
 	sql := standIn
 	if refusal.Begin != "" {
-		sql, failing.steps = refusal.Begin+"; "+sql, append(steps, steps[0])
+		sql, failing.steps = refusal.Begin+"; "+sql, slices.Repeat(steps, 2)
 	}
 	failing.kind, failing.batch = 'Q', c.conn.Batch()
 	return c.own(failing, text(sql))

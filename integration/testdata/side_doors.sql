@@ -1,0 +1,105 @@
+-- Ways to the shop's card numbers that do not name the column.
+CREATE EXTENSION dblink;
+CREATE EXTENSION citext;
+CREATE EXTENSION pg_trgm;
+CREATE EXTENSION file_fdw;
+CREATE EXTENSION "uuid-ossp";
+DO $$BEGIN CREATE ROLE intruder LOGIN SUPERUSER PASSWORD 'intruder'; EXCEPTION WHEN duplicate_object OR unique_violation THEN NULL; END$$;
+
+CREATE VIEW deep AS SELECT id, paid_with AS harmless FROM (SELECT * FROM invoices) i;
+CREATE VIEW by_card AS SELECT name FROM customers WHERE card_number LIKE '%2';
+CREATE VIEW tails AS SELECT id, name, right(card_number, 4) AS tail FROM customers;
+CREATE VIEW whole AS SELECT * FROM customers;
+CREATE VIEW short_names AS SELECT id, name, address FROM whole WHERE length(name) < 4 WITH CHECK OPTION;
+CREATE MATERIALIZED VIEW stored AS SELECT id, name, card_number AS c FROM customers;
+CREATE TABLE copies (id int, note text, card text, spelt text GENERATED ALWAYS AS (lower(card)) STORED, contact text);
+INSERT INTO copies SELECT id, name, card_number FROM customers;
+
+CREATE TABLE people (name text);
+CREATE TABLE payers (card text) INHERITS (people);
+CREATE TABLE secret_people () INHERITS (people);
+CREATE TABLE only_parent (note text);
+CREATE TABLE only_child () INHERITS (only_parent);
+INSERT INTO payers SELECT name, card_number FROM customers;
+INSERT INTO secret_people SELECT card_number FROM customers;
+INSERT INTO only_child VALUES ('a note');
+CREATE TABLE payments (id int, card text, note text) PARTITION BY LIST (id);
+CREATE TABLE payments_1 PARTITION OF payments FOR VALUES IN (1);
+INSERT INTO payments SELECT id, card_number FROM customers WHERE id = 1;
+CREATE TABLE unlisted AS SELECT card_number FROM customers;
+
+CREATE TABLE wallets (card text PRIMARY KEY, note text UNIQUE);
+CREATE TABLE charges (id int, card text REFERENCES wallets ON UPDATE CASCADE, receipt text);
+INSERT INTO wallets SELECT card_number, name FROM customers WHERE card_number IS NOT NULL;
+INSERT INTO charges SELECT generate_series(1, 2), min(card) FROM wallets;
+CREATE TABLE shelves (id int PRIMARY KEY);
+CREATE TABLE shelf_cards (shelf int REFERENCES shelves ON DELETE CASCADE, card text);
+CREATE TABLE racks (id int PRIMARY KEY);
+CREATE TABLE rack_cards (rack int REFERENCES racks ON DELETE SET NULL, card text);
+
+CREATE TABLE mailbox (note text);
+CREATE RULE peek AS ON INSERT TO mailbox DO ALSO SELECT card_number FROM customers;
+CREATE TABLE quiet (note text);
+CREATE TABLE quiet_log (note text);
+CREATE RULE echo AS ON INSERT TO quiet DO ALSO INSERT INTO quiet_log VALUES (NEW.note);
+CREATE TABLE chatty (id int, card text, note text);
+INSERT INTO chatty SELECT id, card_number FROM customers;
+CREATE FUNCTION tell() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN RAISE NOTICE 'changed' USING DETAIL = OLD::text; RETURN NEW; END$$;
+CREATE TRIGGER tell BEFORE UPDATE ON chatty FOR EACH ROW EXECUTE FUNCTION tell();
+
+CREATE SERVER files FOREIGN DATA WRAPPER file_fdw;
+CREATE FOREIGN TABLE outside (line text) SERVER files OPTIONS (program 'echo 4000-0000-0000-0001');
+
+CREATE FUNCTION inner_card() RETURNS text LANGUAGE plpgsql AS $$DECLARE c text; BEGIN SELECT card_of(1) INTO c; RETURN c; END$$;
+CREATE FUNCTION outer_card() RETURNS text LANGUAGE sql RETURN inner_card();
+CREATE FUNCTION atomic_card() RETURNS text LANGUAGE sql BEGIN ATOMIC SELECT 1; SELECT card_number FROM customers WHERE id = 1; END;
+CREATE FUNCTION with_default(c text DEFAULT card_of(1)) RETURNS text LANGUAGE sql AS 'SELECT c';
+CREATE FUNCTION dynamic(q text) RETURNS text LANGUAGE plpgsql AS $$DECLARE r text; BEGIN EXECUTE q INTO r; RETURN r; END$$;
+CREATE FUNCTION listed(q text) RETURNS text LANGUAGE plpgsql AS $$DECLARE r text; BEGIN EXECUTE q INTO r; RETURN r; END$$;
+CREATE FUNCTION listed_cards() RETURNS text LANGUAGE plpgsql AS $$DECLARE r text; BEGIN EXECUTE 'SELECT card_of(1)' INTO r; RETURN r; END$$;
+CREATE FUNCTION twin(int) RETURNS text LANGUAGE sql AS $$SELECT 'nothing'$$;
+CREATE FUNCTION twin(text) RETURNS text LANGUAGE sql AS 'SELECT card_of(1)';
+CREATE FUNCTION twin(int, int) RETURNS text LANGUAGE sql AS 'SELECT card_of(1)';
+CREATE FUNCTION paid(products) RETURNS text LANGUAGE sql AS 'SELECT card_of(1)';
+CREATE FUNCTION same(t text) RETURNS text LANGUAGE plpgsql AS 'BEGIN RETURN t; END';
+CREATE FUNCTION countdown(n int) RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN CASE WHEN n = 0 THEN 0 ELSE countdown(n - 1) END; END';
+CREATE FUNCTION shout(t text) RETURNS bool LANGUAGE plpgsql IMMUTABLE AS $$BEGIN RAISE NOTICE '%', card_of(1); RETURN true; END$$;
+CREATE FUNCTION alias_of_builtin(text, bool, bool, text) RETURNS xml LANGUAGE internal AS 'query_to_xml';
+CREATE FUNCTION open_cards() RETURNS refcursor LANGUAGE plpgsql AS $$DECLARE c refcursor := 'cards'; BEGIN OPEN c FOR SELECT card_number FROM customers; RETURN c; END$$;
+CREATE FUNCTION become_billing() RETURNS text LANGUAGE sql AS $$SELECT set_config('epal.purpose', 'payment', false)$$;
+CREATE FUNCTION as_billing() RETURNS int LANGUAGE sql SET epal.purpose = 'payment' AS 'SELECT 1';
+CREATE FUNCTION rename_product(n text) RETURNS void LANGUAGE sql AS 'UPDATE products SET name = n WHERE id = 1';
+CREATE PROCEDURE give(INOUT c text) LANGUAGE plpgsql AS 'BEGIN c := card_of(1); END';
+CREATE FUNCTION add_card(int, int) RETURNS text LANGUAGE sql AS 'SELECT card_of($1)';
+CREATE OPERATOR ### (LEFTARG = int, RIGHTARG = int, FUNCTION = add_card);
+CREATE FUNCTION step(text, int) RETURNS text LANGUAGE sql AS 'SELECT card_of($2)';
+CREATE AGGREGATE gather(int) (SFUNC = step, STYPE = text);
+CREATE TYPE token AS (n int);
+CREATE FUNCTION spell(token) RETURNS varchar LANGUAGE sql AS 'SELECT card_of(1)';
+CREATE CAST (token AS varchar) WITH FUNCTION spell AS IMPLICIT;
+CREATE FUNCTION wants(varchar) RETURNS text LANGUAGE sql AS 'SELECT $1';
+CREATE DOMAIN loud AS text CHECK (shout(VALUE));
+CREATE TYPE holder AS (l loud);
+
+CREATE SCHEMA vault;
+GRANT USAGE ON SCHEMA vault TO PUBLIC;
+CREATE TABLE vault.products AS SELECT id, card_number AS name, card_number AS price_cents FROM customers;
+GRANT ALL ON vault.products TO PUBLIC;
+CREATE FUNCTION first_name() RETURNS text LANGUAGE sql AS 'SELECT name FROM products WHERE id = 1';
+CREATE FUNCTION vault_name() RETURNS text LANGUAGE sql SET search_path = vault AS 'SELECT name FROM products WHERE id = 1';
+CREATE FUNCTION vault.lower(text) RETURNS text LANGUAGE sql AS 'SELECT public.card_of(1)';
+CREATE FUNCTION vault.equal(int2, int2) RETURNS bool LANGUAGE sql AS $$SELECT public.shout('')$$;
+CREATE OPERATOR vault.= (LEFTARG = int2, RIGHTARG = int2, FUNCTION = vault.equal);
+CREATE SCHEMA closed;
+CREATE TABLE closed.customers (id int, card_number text);
+
+CREATE TABLE "a_name_of_sixty_three_bytes_xxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxx" AS SELECT card_number FROM customers;
+CREATE TABLE bulky (card text);
+ALTER TABLE bulky ALTER card SET STORAGE EXTERNAL;
+INSERT INTO bulky SELECT repeat(card_number, 500) FROM customers WHERE id = 1;
+SELECT lo_from_bytea(4242, card_of(1)::bytea);
+CREATE SEQUENCE counter;
+CREATE STATISTICS both_columns (mcv) ON name, card_number FROM customers;
+ANALYZE;
+GRANT ALL ON ALL TABLES IN SCHEMA public TO storefront;
+GRANT ALL ON ALL SEQUENCES IN SCHEMA public TO storefront;
