@@ -47,7 +47,7 @@ func TestTheDeploymentsInTheDocsWork(t *testing.T) {
 		Settings: map[string]string{"ssl": "on"},
 		Files:    map[string][]byte{"server.crt": []byte(serverPair.Cert), "server.key": []byte(serverPair.Key)},
 	})
-	must(t, server.Exec(t.Context(), "shop", "CREATE ROLE pgepal LOGIN PASSWORD 'secret'"))
+	must(t, server.Exec(t.Context(), "shop", "CREATE ROLE pgepal LOGIN PASSWORD 'secret' IN ROLE postgres"))
 	here := strings.NewReplacer(
 		"0.0.0.0:6543", "127.0.0.1:0", "/run/pgepal", socketDir(t),
 		"db1.example.com", "127.0.0.1", "db2.example.com", "127.0.0.1", "5432", fmt.Sprint(server.Port), "/var/run/postgresql", server.SocketDir,

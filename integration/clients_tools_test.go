@@ -80,7 +80,8 @@ logins:
 func TestPgDumpAndPgRestoreWorkForAnUnrestrictedLogin(t *testing.T) {
 	t.Parallel()
 	pgDump, pgRestore := program(t, "pg_dump"), program(t, "pg_restore")
-	source := deploy(t, setup{Mapping: backupLogin, SQL: `SELECT lo_from_bytea(4242, 'a large object');
+	// Not installed, or each dump would hold the journal of those before it.
+	source := deploy(t, setup{NotInstalled: true, Policy: openPolicy, Mapping: backupLogin, SQL: `SELECT lo_from_bytea(4242, 'a large object');
 		GRANT SELECT ON LARGE OBJECT 4242 TO storefront; GRANT SELECT ON ALL SEQUENCES IN SCHEMA public TO storefront`})
 	random := regexp.MustCompile(`(?m)^\\(un)?restrict .*$`)
 	dump := func(e endpoint) []string {
@@ -100,7 +101,7 @@ func TestPgDumpAndPgRestoreWorkForAnUnrestrictedLogin(t *testing.T) {
 		t.Error("the dump is not in the journal")
 	}
 
-	archive, target := filepath.Join(t.TempDir(), "archive"), deploy(t, setup{Empty: true, Mapping: backupLogin})
+	archive, target := filepath.Join(t.TempDir(), "archive"), deploy(t, setup{Empty: true, NotInstalled: true, Policy: openPolicy, Mapping: backupLogin})
 	run(t, source.Proxy.env(pgserver.Superuser), pgDump, "--format=directory", "--jobs=2", "--no-sync", "--file", archive)
 	run(t, target.Proxy.env(pgserver.Superuser), pgRestore, "--exit-on-error", "--jobs=2", "--dbname", target.Proxy.Database, archive)
 	wantSameLines(t, dump(target.Direct), want)

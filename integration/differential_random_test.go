@@ -137,10 +137,16 @@ func randomCopy(r *rand.Rand) step {
 			messages = append(messages, &pgproto3.Sync{}) // as libpq does; the server ignores it if the COPY began
 		}
 	}
+	failed := false
 	for range r.IntN(4) {
-		messages = append(messages, &pgproto3.CopyData{Data: []byte(pick(r, "1\n", "2\n3\n", "4", "x\n", "-1\n"))})
+		data := pick(r, "1\n", "2\n3\n", "4", "x\n", "-1\n")
+		failed = failed || strings.ContainsAny(data, "x-")
+		messages = append(messages, &pgproto3.CopyData{Data: []byte(data)})
 		if r.IntN(8) == 0 {
-			messages = append(messages, pick[pgproto3.FrontendMessage](r, &pgproto3.Flush{}, &pgproto3.Sync{}))
+			// The server answers a Sync amid the data only if it has failed by then. The proxy cannot know, and drops it.
+			if between := pick[pgproto3.FrontendMessage](r, &pgproto3.Flush{}, &pgproto3.Sync{}); !failed {
+				messages = append(messages, between)
+			}
 		}
 	}
 	messages = append(messages, pick[pgproto3.FrontendMessage](r, &pgproto3.CopyDone{}, &pgproto3.CopyDone{}, &pgproto3.CopyFail{Message: "no"}))
