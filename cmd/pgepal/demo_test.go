@@ -73,7 +73,7 @@ func TestDemoShowsItsTourEvenIfItsPortIsTaken(t *testing.T) {
 		t.Errorf("status %d: %s", status, stderr)
 	}
 	wantAll(t, stdout, "4000-0000-0000-0001", "ERROR:  pgepal: denied (rule)", "DETAIL:  Rule cards-are-for-billing",
-		"SET epal.purpose = 'payment'.", "deny (rule)", "WHERE email = $1",
+		"SET epal.purpose = 'payment'.", "deny (rule)", "WHERE name = $1",
 		"ORDER BY name;\nAda\nDev\n", "pending        delete     public.customers id=100 (retention, rule sales-signs-up-customers)")
 }
 

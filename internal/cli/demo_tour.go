@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	tourQuery   = "SELECT card_number FROM customers WHERE email = 'ada@example.com'"
+	tourQuery   = "SELECT card_number FROM customers WHERE name = 'Ada'"
 	tourMailing = "SELECT name FROM customers ORDER BY name"
 	tourSignUp  = "INSERT INTO customers (name, email, birth_date) VALUES ('Fay', 'fay@example.com', '1990-05-17')"
 )
