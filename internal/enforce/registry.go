@@ -184,11 +184,11 @@ func (at *situation) follow(e lineage.Effect, step *Step) {
 		switch {
 		case !commits && e.Kind != lineage.RollbackTo && at.clean != nil:
 			at.undone, at.batch, at.changesSchema, at.changesTemp = at.clean, lineage.Batch{}, false, false
-		case at.changesTemp || at.changesSchema && !commits:
-			at.batch.Unsettle()
-		}
-		if commits {
+		case commits:
 			at.clean = nil
+			at.batch.Committed()
+		case at.changesTemp || at.changesSchema:
+			at.batch.Unsettle()
 		}
 	}
 }

@@ -89,6 +89,16 @@ func (s sight) policyDenial(accesses []lineage.Access, a answer, purposes []stri
 		d.hint = "Save only the columns that changed."
 	}
 
+	// Another user category may have come closer, and been stopped by something else.
+	for _, other := range s.userCategories(s.settings) {
+		parts := s.answer(accesses, purposes, other, &containers{sight: s}).parts
+		stops := func(q part) bool { return q.standing > someRows && !q.masked }
+		if i := slices.IndexFunc(parts, stops); i >= 0 && !slices.ContainsFunc(parts, func(q part) bool { return stops(q) && q.access == p.access }) {
+			d.hint = fmt.Sprintf("The user category %s may %s it, but may not %s %s, and one user category must be allowed all of a statement.",
+				other, verb[0], verbs[parts[i].access.Op][0], parts[i].access.Describe())
+			break
+		}
+	}
 	everyone := s.bestAnswer(accesses, purposes, s.login.UserCategories, &containers{sight: s})
 	if everyone.worst <= someRows {
 		d.hint = fmt.Sprintf("This login may %s it as another user category: SET epal.user_category = %s.", verb[0], sqltext.QuoteString(everyone.userCategory))

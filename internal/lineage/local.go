@@ -146,6 +146,7 @@ type Batch struct {
 	everything bool
 	// storesCalls is true once a constraint or a default calls a function that the catalog does not know of.
 	storesCalls bool
+	committed   bool
 	newSchema   bool
 	// altered has the unsettled names that still mean the same table.
 	altered map[string]bool
@@ -177,12 +178,25 @@ func (b *Batch) Copy() Batch {
 	return c
 }
 
-// Unsettle says that the transaction ends here, which may undo or drop what it made.
+// Unsettle says that a rollback undoes some of what has been made.
 func (b *Batch) Unsettle() { b.everything = true }
 
 func (b *Batch) relation(name catalog.Name) *catalog.Relation { return b.relations[name] }
 
 func (b *Batch) unsettles(name string) bool { return b.everything || b.unsettled[name] }
+
+// Committed says that the transaction commits here, which drops the temporary tables that asked for it.
+func (b *Batch) Committed() { b.committed = true }
+
+// mayBeUncovered reports whether a name meant a temporary table that may have gone, and has another meaning.
+func (a *analyzer) mayBeUncovered(name string) bool {
+	if !a.Batch.committed {
+		return false
+	}
+	temporary := catalog.Name{Schema: catalog.TempSchema, Name: name}
+	return (a.Batch.relation(temporary) != nil || a.cat.Relation(temporary) != nil) &&
+		slices.ContainsFunc(a.cat.Namesakes(name), func(r *catalog.Relation) bool { return !r.Temporary() })
+}
 
 func (b *Batch) put(rel *catalog.Relation) {
 	if b.relations == nil {

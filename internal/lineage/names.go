@@ -68,6 +68,9 @@ func (a *analyzer) findRelation(sc *scope, name catalog.Name) *catalog.Relation 
 }
 
 func (a *analyzer) relationIn(schemas []string, name string) *catalog.Relation {
+	if a.mayBeUncovered(name) {
+		stop(unsettled(name))
+	}
 	for _, schema := range schemas {
 		full := catalog.Name{Schema: schema, Name: name}
 		if rel := a.Batch.relation(full); rel != nil {
