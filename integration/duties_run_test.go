@@ -141,7 +141,7 @@ func contactsExpire(t *testing.T, do, tables string) setup {
 
 func TestAnonymizeSetsTheColumnsOfTheRulesCategoriesToTheirMasks(t *testing.T) {
 	t.Parallel()
-	f := openShop(t, contactsExpire(t, "anonymize", `public.customers: {columns: {
+	f := openShop(t, contactsExpire(t, "anonymize", `public.customers: {columns: {id: {category: contact, mask: id},
 		name: {category: name, mask: "'(gone)' -- no name"}, email: {category: email, mask: "customers.id || '@' || id || '.invalid'"}}}`))
 	query(t, f.app, signUp(10)+signUp(11)+"UPDATE customers SET address = 'filled later' WHERE id = 10")
 	f.stop(t)

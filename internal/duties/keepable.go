@@ -176,9 +176,9 @@ func (f *findings) checkMasks(ctx context.Context, tx pgx.Tx, t *schema.Table, s
 		_, err := tx.Conn().PgConn().Prepare(ctx, "", "UPDATE "+t.SQL()+" AS "+alias+" SET "+list, nil)
 		return err
 	})
-	switch state := sqlState(err); {
-	case state == "55P03": // a migration has the table
-	case state == "":
+	switch sqlState(err) {
+	case "55P03": // a migration has the table
+	case "":
 		return err
 	default:
 		f.cannotKeep(p.Obligation, "the masks of %s cannot be stored in their columns (%v); correct them", t.Name, err)

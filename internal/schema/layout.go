@@ -2,6 +2,7 @@ package schema
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/jackc/pgx/v5"
@@ -140,5 +141,7 @@ func (t *Table) Masks(shape *Shape, categories []string) (masks map[string]strin
 			}
 		}
 	}
+	// A column that is its own mask is kept, and may be one that cannot be set.
+	maps.DeleteFunc(masks, func(name, mask string) bool { return mask == name || mask == Identifier(name) })
 	return masks, alias
 }

@@ -43,10 +43,6 @@ func byAttribute[T any](l *loader, n *yaml.Node, read func(attribute) T) map[str
 
 func (l *loader) rowContainers(n *yaml.Node) map[string]map[string]string {
 	return byAttribute(l, n, func(a attribute) string {
-		if !l.rowContainersSeen {
-			l.rowContainersSeen = true
-			l.warn(a.key.Line, "containers under tables are not evaluated by this version: a rule that needs one makes the ruling error, which denies")
-		}
 		return l.text(a.value, "the SQL expression for "+a.id)
 	})
 }

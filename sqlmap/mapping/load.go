@@ -22,9 +22,8 @@ var topLevelKeys = []string{
 // loader reads the parts of a mapping that name terms of the vocabulary.
 type loader struct {
 	*reader
-	rowContainersSeen bool
-	vocabulary        *engine.Vocabulary // nil if it could not be read; names then go unchecked
-	sound             bool               // whether more of the vocabulary than its ids can be relied on
+	vocabulary *engine.Vocabulary // nil if it could not be read; names then go unchecked
+	sound      bool               // whether more of the vocabulary than its ids can be relied on
 }
 
 // Load reads a mapping with its policy and vocabulary. It does not connect to the database.

@@ -173,8 +173,7 @@ func TestWarningsNameWhatIsNotCarriedOut(t *testing.T) {
 	inShop(t)
 	warnings := func(text string) string { return strings.Join(mustLoad(t, text).Warnings(today), "\n") }
 	wantLines(t, warnings(shopFile("deploymap.yaml")),
-		"deploymap.yaml:31: on_deny: mask …denied instead",
-		"deploymap.yaml:49: containers under tables …ruling error…")
+		"deploymap.yaml:31: on_deny: mask …denied instead")
 	wantLines(t, warnings(complete(`console: {listen: ":1", token: t}
 metrics: {listen: ":2"}
 tables: {"Items": none}
