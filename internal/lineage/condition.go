@@ -4,8 +4,6 @@ import (
 	"slices"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
-
-	"github.com/pgepal/pgepal/internal/catalog"
 )
 
 // condition analyses WHERE or ON. The planner may run any conjunct before a row filter, so a column
@@ -35,7 +33,8 @@ func (a *analyzer) condition(sc *scope, n *pg.Node, isWhere bool) *node {
 	// A volatile call runs for each row that the conjuncts before it pass, whatever it names itself.
 	acts := a.volatile != volatile
 	a.exposeAll = a.exposeAll || acts
-	if !t.tame || acts || len(t.unsettled) > 0 {
+	t.lazy = len(t.unsettled) > 0
+	if !t.tame || acts || t.lazy && !t.single {
 		t.expose()
 	}
 	for _, ref := range t.refs {
@@ -54,8 +53,13 @@ type conjunct struct {
 	tame    bool
 	columns []*node
 	refs    []*Ref
-	// unsettled has the constant operands that might fail only once a row reaches them.
+	// unsettled has the operands that might fail only once a row reaches them, which makes it lazy.
 	unsettled []*pg.Node
+	lazy      bool
+	rows      bool // it compares rows
+	reads     bool // an operand is more than constants and built-in functions
+	// single is true where it is one comparison, whose operands are evaluated for every row that it tests.
+	single bool
 }
 
 func (t *conjunct) expose() {
@@ -63,91 +67,6 @@ func (t *conjunct) expose() {
 	t.a.exposed = append(t.a.exposed, t.columns...)
 	for _, ref := range t.refs {
 		ref.Exposed = ref.Exposed || ref.Clause == Condition
-	}
-}
-
-// joinedOn notes the comparison that USING or NATURAL stands for.
-func (a *analyzer) joinedOn(sc *scope, left, right *node) {
-	a.out.Text.conjuncts = append(a.out.Text.conjuncts,
-		&conjunct{a: a, tame: true, text: sc.unit.text, result: flowing(left, right), columns: []*node{left, right}})
-}
-
-// output analyses an item of a select list. In a subquery, the planner may put it in the place of its name
-// in a condition further out. So what it computes with is exposed if a condition tests it, and only then.
-func (a *analyzer) output(sc *scope, n *pg.Node) value {
-	before, texts, subqueries := len(a.exposed), len(a.texts), sc.unit.text.Subqueries
-	sc.unit.text.Subqueries = false
-	v := a.plain(sc, n)
-	nested := sc.unit.text.Subqueries
-	sc.unit.text.Subqueries = subqueries || nested
-	passed := n.GetColumnRef() != nil && (v.origin != nil || len(a.exposed) == before)
-	if sc.level.clause != Condition || passed || a.harmless(sc, n) || a.staysPut(sc, n) {
-		return v
-	}
-	// What the conditions of a subquery or a function's body inside it have exposed stays so.
-	var operands []*node
-	if !nested && len(a.texts) == texts {
-		operands, a.exposed = slices.Clone(a.exposed[before:]), a.exposed[:before]
-	}
-	v.node = a.inlined(v.node, operands)
-	return v
-}
-
-// onlyRow notes a VALUES of one row, which the planner treats as a select list.
-func (a *analyzer) onlyRow(sc *scope, exprs []*pg.Node, row *shape) {
-	if !slices.ContainsFunc(exprs, func(n *pg.Node) bool { return !a.harmless(sc, n) }) {
-		return
-	}
-	for i := range row.columns {
-		if len(exprs) != len(row.columns) || !a.harmless(sc, exprs[i]) {
-			row.columns[i].node = a.inlined(row.columns[i].node, nil)
-		}
-	}
-}
-
-func (a *analyzer) inlined(value *node, operands []*node) *node {
-	if a.out.Text.inlined == nil {
-		a.out.Text.inlined = map[*node][]*node{}
-	}
-	n := &node{}
-	n.take(value)
-	a.out.Text.inlined[n] = operands
-	return n
-}
-
-// staysPut reports whether an output is one that the planner never moves into a condition.
-func (a *analyzer) staysPut(sc *scope, n *pg.Node) bool {
-	if cast := n.GetTypeCast(); cast != nil {
-		return a.staysPut(sc, cast.Arg)
-	}
-	call := n.GetFuncCall()
-	if call == nil {
-		return false
-	}
-	overloads := a.functionsNamed(sc, a.qualified(sc, stringsOf(call.Funcname), call.Location))
-	return len(overloads) > 0 && !slices.ContainsFunc(overloads, func(f *catalog.Function) bool { return f.Kind == 'f' && !f.Set })
-}
-
-// exposeInlined exposes what the outputs that conditions test compute with, and what they are compared with.
-func (a *analyzer) exposeInlined() {
-	inlined := a.out.Text.inlined
-	if inlined == nil {
-		return
-	}
-	isInlined := func(n *node) bool { _, is := inlined[n]; return is }
-	var tested []*node
-	for _, t := range a.out.Text.conjuncts {
-		if tested = append(tested, t.result); t.tame && slices.ContainsFunc(a.reach(t.columns, values), isInlined) {
-			t.expose()
-		}
-	}
-	for more := true; more; {
-		more = false
-		for _, n := range a.reach(slices.Concat(tested, a.exposed), values) {
-			if operands := inlined[n]; operands != nil {
-				a.exposed, inlined[n], more = append(a.exposed, operands...), nil, true
-			}
-		}
 	}
 }
 
@@ -164,18 +83,55 @@ func (t *conjunct) test(sc *scope, n *pg.Node) *node {
 	case *pg.Node_BooleanTest:
 		return t.test(sc, e.BooleanTest.Arg)
 	case *pg.Node_AExpr:
+		if fields := byField(e.AExpr); fields != nil {
+			// The planner's estimate looks at the first field alone, so it settles nothing.
+			t.rows = true
+			return t.test(sc, fields)
+		}
 		columns, unsettled := len(t.columns), len(t.unsettled)
 		r := t.a.operation(sc, e.AExpr, t.operand)
-		if len(t.columns) > columns && t.tame && r.leakproof &&
+		if len(t.columns) > columns && t.tame && r.leakproof && !t.reads && !t.rows &&
 			!slices.ContainsFunc(t.unsettled[unsettled:], func(operand *pg.Node) bool { return !t.a.settle(sc, operand, n == t.whole) }) {
 			t.unsettled = t.unsettled[:unsettled]
 		}
 		t.tame = t.tame && r.leakproof
+		t.single = n == t.whole && len(t.columns) == 1 && (e.AExpr.Kind == pg.A_Expr_Kind_AEXPR_OP || e.AExpr.Kind == pg.A_Expr_Kind_AEXPR_OP_ANY)
 		return flowing(r.node, t.a.converting(sc, r.value, boolType, assignment))
 	}
 	v := t.operand(sc, n)
 	t.tame = t.tame && v.typ == boolType
 	return flowing(v.node, t.a.converting(sc, v, boolType, assignment))
+}
+
+// byField returns a comparison of rows as those of their fields, which read and can fail just the same, or nil.
+func byField(e *pg.A_Expr) *pg.Node {
+	left, rows := e.Lexpr.GetRowExpr().GetArgs(), []*pg.Node{e.Rexpr}
+	if e.Kind == pg.A_Expr_Kind_AEXPR_IN {
+		rows = e.Rexpr.GetList().GetItems()
+	} else if e.Kind != pg.A_Expr_Kind_AEXPR_OP {
+		return nil
+	}
+	if left == nil || len(e.Name) != 1 || !slices.Contains([]string{"=", "<>", "<", "<=", ">", ">="}, e.Name[0].GetString_().Sval) {
+		return nil
+	}
+	isRow := func(n *pg.Node) bool {
+		return endsInStar(n.GetColumnRef().GetFields()) || n.GetAIndirection() != nil || n.GetRowExpr() != nil
+	}
+	var all []*pg.Node
+	for _, row := range rows {
+		right := row.GetRowExpr().GetArgs()
+		if len(right) != len(left) || slices.ContainsFunc(right, isRow) ||
+			slices.ContainsFunc(left, func(n *pg.Node) bool { return isRow(n) || n.GetColumnRef() == nil }) {
+			return nil
+		}
+		for i, field := range right {
+			if e.Kind == pg.A_Expr_Kind_AEXPR_IN {
+				field = pg.MakeListNode([]*pg.Node{field})
+			}
+			all = append(all, pg.MakeAExprNode(e.Kind, e.Name, left[i], field, e.Location))
+		}
+	}
+	return pg.MakeBoolExprNode(pg.BoolExprType_OR_EXPR, all, e.Location)
 }
 
 func (t *conjunct) operand(sc *scope, n *pg.Node) value {
@@ -185,7 +141,10 @@ func (t *conjunct) operand(sc *scope, n *pg.Node) value {
 	}
 	if ref == nil {
 		v := t.a.expr(sc, n)
-		if t.tame = t.tame && v.node == nil && t.a.isConstant(sc, n); t.tame && !t.a.harmless(sc, n) {
+		if v.node != nil {
+			t.reads = true
+		}
+		if v.node != nil || !t.a.harmless(sc, n) {
 			t.unsettled = append(t.unsettled, n)
 		}
 		return v

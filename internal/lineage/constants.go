@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"sync"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
@@ -96,9 +97,18 @@ func usedAlike(sc *scope, param *pg.ParamRef) bool {
 	return len(text.casts[strconv.Itoa(int(param.Number))]) == 1
 }
 
+// treeVersion is the version that the deparser wants a tree to have. It refuses the 0 of a failure.
+var treeVersion = sync.OnceValue(func() int32 {
+	tree, _ := pg.Parse("")
+	return tree.GetVersion()
+})
+
 // settle sees to it that a constant which a column is compared with fails, if at all, whatever the rows are.
 // The planner evaluates it for its estimate, but a generic plan does not know the parameters.
 func (a *analyzer) settle(sc *scope, n *pg.Node, alwaysTested bool) bool {
+	if !a.isConstant(sc, n) {
+		return false
+	}
 	if !anyPart(n, func(part *pg.Node) bool { return part.GetParamRef() != nil }) {
 		return true
 	}
@@ -109,7 +119,7 @@ func (a *analyzer) settle(sc *scope, n *pg.Node, alwaysTested bool) bool {
 		return false
 	}
 	selected := &pg.SelectStmt{TargetList: []*pg.Node{pg.MakeResTargetNodeWithVal(n, 0)}, Op: pg.SetOperation_SETOP_NONE, LimitOption: pg.LimitOption_LIMIT_OPTION_DEFAULT}
-	sql, err := pg.Deparse(&pg.ParseResult{Stmts: []*pg.RawStmt{{Stmt: &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: selected}}}}})
+	sql, err := pg.Deparse(&pg.ParseResult{Version: treeVersion(), Stmts: []*pg.RawStmt{{Stmt: &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: selected}}}}})
 	if err != nil {
 		return false
 	}

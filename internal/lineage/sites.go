@@ -74,6 +74,8 @@ type Site struct {
 	WholeRow bool // the row is used as one value, or its columns are matched by position or by NATURAL
 	// GroupedAt is the offset of an item of GROUP BY, where that has the primary key; else 0.
 	GroupedAt int
+	// InSets has the columns that some grouping sets leave out.
+	InSets []string
 
 	rows *node
 }
@@ -162,6 +164,7 @@ func (a *analyzer) finishSites(reached []*node) {
 			u.site.Used[u.column] = true
 		}
 	}
+	a.exposeLazy()
 	a.exposeInlined()
 	for _, n := range a.reach(a.exposed, values) {
 		if u := n.use; u != nil && u.site != nil {

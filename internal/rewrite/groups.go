@@ -69,7 +69,7 @@ var unordered = []string{"json", "xml", "jsonpath", "refcursor", "txid_snapshot"
 func (s *splicer) onlyBeforeGrouping(site *lineage.Site, column string) bool {
 	named := false
 	for _, ref := range site.Refs {
-		if ref.Column == column || ref.Column == "" {
+		if ref.Column == column {
 			if named = true; s.afterGrouping(site, ref) {
 				return false
 			}
@@ -83,8 +83,9 @@ func (s *splicer) regroup(site *lineage.Site) {
 	alias := sqltext.QuoteName(site.Alias)
 	var more strings.Builder
 	for i, c := range site.Relation.Columns {
+		named := site.Used[c.Name] || site.Stars != nil || slices.ContainsFunc(site.Refs, func(ref *lineage.Ref) bool { return ref.Column == c.Name })
 		switch {
-		case !site.Used[c.Name] || slices.Contains(site.Relation.PrimaryKey, c.Name) || s.onlyBeforeGrouping(site, c.Name):
+		case !named || slices.Contains(site.Relation.PrimaryKey, c.Name) || slices.Contains(site.InSets, c.Name) || s.onlyBeforeGrouping(site, c.Name):
 		case s.groupable(c):
 			more.WriteString(", " + alias + "." + sqltext.QuoteName(site.Names[i]))
 		default:
@@ -96,11 +97,8 @@ func (s *splicer) regroup(site *lineage.Site) {
 	for _, name := range systemColumns(site) {
 		more.WriteString(", " + alias + "." + name)
 	}
-	if slices.ContainsFunc(site.Refs, func(ref *lineage.Ref) bool { return ref.Column == "" && ref.Clause != lineage.Aggregated }) {
-		more.WriteString(", " + alias + ".*")
-	}
 	s.insert(s.dotted(s.at(site.GroupedAt)), more.String())
-	s.columns[site] = func(c lineage.StarColumn) string {
+	s.columns[site] = func(_ *lineage.Star, c lineage.StarColumn) string {
 		if s.groupable(site.Relation.Column(c.Column)) {
 			return ""
 		}

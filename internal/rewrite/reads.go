@@ -114,7 +114,7 @@ func systemColumns(site *lineage.Site) (names []string) {
 // keys returns the columns behind the gate that a conjunct which cannot fail also tests. That gets them a
 // second time, unguarded, so that it can use their index.
 func keys(site *lineage.Site, p *Protection) (names []string) {
-	if p.Filter.SQL == "" || site.WholeRow || slices.ContainsFunc(site.Stars, func(s *lineage.Star) bool { return s.Columns == nil || s.Offset < 0 }) {
+	if p.Filter.SQL == "" || site.WholeRow || slices.ContainsFunc(site.Stars, func(s *lineage.Star) bool { return !spellable(s) }) {
 		return nil
 	}
 	for _, ref := range site.Refs {
@@ -131,7 +131,7 @@ func (s *splicer) scanned(site *lineage.Site, p *Protection) {
 	sub := s.standIn(site, p, unguarded)
 	alias := sqltext.QuoteName(site.Alias)
 	from, to := s.name(site)
-	if s.keyword(from-1) == "table" {
+	if sqltext.Fold(s.token(from-1)) == "table" {
 		from, sub.head = from-1, "SELECT * FROM "+sub.head
 	}
 	switch {
@@ -153,8 +153,8 @@ func (s *splicer) scanned(site *lineage.Site, p *Protection) {
 	}
 
 	system := systemColumns(site)
-	if system != nil && site.WholeRow {
-		cannot("Name its columns one by one.", "%s cannot be used both as a whole row and for its %s under a row filter or a mask", site.Alias, system[0])
+	if system != nil && site.WholeRow && s.joinedWhole(site) {
+		cannot("Join it with ON, and give the join no alias.", "the %s of %s cannot be used in this join under a row filter or a mask", system[0], site.Alias)
 	}
 	for _, star := range site.Stars {
 		if at := s.at(star.Offset); system != nil || unguarded != nil || star.Offset >= 0 && s.dotted(at)-at > 3 {
@@ -167,6 +167,48 @@ func (s *splicer) scanned(site *lineage.Site, p *Protection) {
 	if site.GroupedAt > 0 {
 		s.regroup(site)
 	}
+}
+
+// joinedWhole reports whether a join might take in a system column of the site's, which a subquery has as an
+// ordinary one: a join with an alias does, and NATURAL if both sides have it.
+func (s *splicer) joinedWhole(site *lineage.Site) bool {
+	if slices.ContainsFunc(s.tokens, func(t sqltext.Token) bool { return s.lexer.Is(t, "natural") }) {
+		return slices.ContainsFunc(s.text.Sites, func(other *lineage.Site) bool { return other != site && systemColumns(other) != nil })
+	}
+	return !slices.ContainsFunc(site.Refs, func(ref *lineage.Ref) bool { return ref.Column == "" })
+}
+
+// wholeRow returns t, t.* or t.f with the relation's own row type in place of the subquery's.
+func (s *splicer) wholeRow(site *lineage.Site, ref *lineage.Ref, text, last string) string {
+	alias, rowType := sqltext.QuoteName(site.Alias), qualified(site.Relation.Name)
+	system := systemColumns(site)
+	grouped := site.GroupedAt > 0 && s.afterGrouping(site, ref)
+	if ref.Qualifier > 0 && system == nil && !grouped {
+		return text
+	}
+	if ref.Shadowed {
+		cannot("Give it an alias.", "two tables are called %s, and one of them needs a row filter or a mask", site.Alias)
+	}
+	// An outer join's missing row is NULL, and not a row of NULLs.
+	missing, fields := alias+".* IS NOT DISTINCT FROM NULL", alias+".*"
+	if system != nil {
+		names := make([]string, len(site.Names))
+		for i, name := range site.Names {
+			names[i] = alias + "." + sqltext.QuoteName(name)
+		}
+		missing, fields = alias+"."+system[0]+" IS NULL", "ROW("+strings.Join(names, ", ")+")"
+	}
+	row := "(CASE WHEN " + missing + " THEN NULL ELSE CAST(" + fields + " AS " + rowType + ") END)"
+	if grouped {
+		row = "(pg_catalog.array_agg(" + row + "))[1]"
+	}
+	if grouped || system != nil {
+		row = "(SELECT " + row + " AS " + alias + ")"
+	}
+	if ref.Qualifier > 0 && last != "*" {
+		return row + "." + last
+	}
+	return row
 }
 
 // reference makes a reference mean the same for a subquery as it did for the table.
@@ -185,8 +227,8 @@ func (s *splicer) reference(site *lineage.Site, ref *lineage.Ref, unguarded []st
 	switch i := slices.Index(unguarded, ref.Column); {
 	case i >= 0 && ref.Tame && !ref.Shadowed:
 		text = alias + "." + rawName(i)
-	case ref.Column == "" && ref.Qualifier == 0:
-		text = "(CASE WHEN " + text + " IS NOT DISTINCT FROM NULL THEN NULL ELSE CAST(" + text + " AS " + qualified(site.Relation.Name) + ") END)"
+	case ref.Column == "":
+		text = s.wholeRow(site, ref, text, s.token(to-1))
 	case c != nil && site.GroupedAt > 0 && !s.groupable(c) && s.afterGrouping(site, ref):
 		text = s.anyOfGroup(c, text, s.token(to-1))
 	}
@@ -209,5 +251,10 @@ func (s *splicer) copied(site *lineage.Site, p *Protection) {
 		columns[i] = sqltext.QuoteName(name)
 	}
 	query := "(SELECT " + strings.Join(columns, ", ") + " FROM " + sub.head + sub.tail + " AS " + schema.Row + ")"
-	s.replace(from, s.find(from, "to"), query)
+	to := s.find(from, "to")
+	if s.keyword(from-1) == "binary" { // an old form, which only a table can have
+		from--
+		s.insert(to+2, "BINARY")
+	}
+	s.replace(from, to, query)
 }

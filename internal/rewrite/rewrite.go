@@ -153,11 +153,10 @@ func (r *Rewriter) view(site *lineage.Site) string {
 		s := r.splicer(site.View.SQL, site.View)
 		s.protect()
 		s.pinNames()
-		sql := "(" + strings.TrimSuffix(strings.TrimSpace(s.spliced()), ";") + ")"
-		if site.Relation.Barrier {
-			sql = "(SELECT * FROM " + sql + " AS " + schema.Row + " OFFSET 0)"
-		}
-		r.views[site.View] = sql
+		r.views[site.View] = "(" + strings.TrimSuffix(strings.TrimSpace(s.spliced()), ";") + ")"
+	}
+	if site.Relation.Barrier && needsGate(site) {
+		return "(SELECT * FROM " + r.views[site.View] + " AS " + schema.Row + " OFFSET 0)"
 	}
 	return r.views[site.View]
 }

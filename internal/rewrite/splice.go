@@ -94,12 +94,12 @@ type splicer struct {
 	inner []Change
 	// stars has each * that must be written out, and how the columns of some sites then differ.
 	stars   []*lineage.Star
-	columns map[*lineage.Site]func(lineage.StarColumn) string
+	columns map[*lineage.Site]func(*lineage.Star, lineage.StarColumn) string
 }
 
 func (r *Rewriter) splicer(sql string, text *lineage.Text) *splicer {
 	s := &splicer{Rewriter: r, text: text, lexer: sqltext.Lexer{Text: sql, Escapes: text.Escapes},
-		columns: map[*lineage.Site]func(lineage.StarColumn) string{}}
+		columns: map[*lineage.Site]func(*lineage.Star, lineage.StarColumn) string{}}
 	for t := s.lexer.NextCode(); t.Kind != sqltext.EOF; t = s.lexer.NextCode() {
 		if s.lexer.Is(t, "uescape") {
 			cannot("Write it without UESCAPE.", "a statement with UESCAPE cannot be given a row filter or a mask")
@@ -202,9 +202,30 @@ func (s *splicer) spliced() string {
 	return Apply(s.lexer.Text, changes)
 }
 
+// spellable reports whether a * can be written out with no name that is ambiguous.
+func spellable(star *lineage.Star) bool {
+	if star.Columns == nil || star.Offset < 0 {
+		return false
+	}
+	names, qualifiedNames := map[string]int{}, map[[2]string]int{}
+	for _, c := range star.Columns {
+		names[c.Name]++
+		qualifiedNames[[2]string{c.Qualifier, c.Name}]++
+	}
+	merges := mergesColumns(star)
+	return !slices.ContainsFunc(star.Columns, func(c lineage.StarColumn) bool {
+		return c.Qualifier == "" && names[c.Name] > 1 || (merges || c.Site != nil) && qualifiedNames[[2]string{c.Qualifier, c.Name}] > 1
+	})
+}
+
+// mergesColumns reports whether a * covers a join with USING, which takes columns out of its two sides.
+func mergesColumns(star *lineage.Star) bool {
+	return slices.ContainsFunc(star.Columns, func(c lineage.StarColumn) bool { return c.Qualifier == "" })
+}
+
 // expand has a * written out.
 func (s *splicer) expand(star *lineage.Star) {
-	if star.Columns == nil {
+	if !spellable(star) {
 		cannot("List the columns instead.", "this * cannot be given a row filter or a mask")
 	}
 	if !slices.Contains(s.stars, star) {
@@ -214,17 +235,23 @@ func (s *splicer) expand(star *lineage.Star) {
 
 func (s *splicer) expandStars() {
 	for _, star := range s.stars {
-		list := make([]string, len(star.Columns))
+		var list []string
+		merges := mergesColumns(star)
 		for i, c := range star.Columns {
-			if list[i] = sqltext.QuoteName(c.Name); c.Qualifier != "" {
-				list[i] = sqltext.QuoteName(c.Qualifier) + "." + list[i]
+			column := sqltext.QuoteName(c.Name)
+			switch differently := s.columns[c.Site]; {
+			case c.Site == nil && !merges:
+				// A subquery's columns need not have names that differ.
+				if i == 0 || star.Columns[i-1].Qualifier != c.Qualifier {
+					list = append(list, sqltext.QuoteName(c.Qualifier)+".*")
+				}
+			case c.Qualifier == "":
+				list = append(list, column)
+			case differently != nil && differently(star, c) != "":
+				list = append(list, differently(star, c))
+			default:
+				list = append(list, sqltext.QuoteName(c.Qualifier)+"."+column)
 			}
-			if differently := s.columns[c.Site]; differently != nil {
-				list[i] = cmp.Or(differently(c), list[i])
-			}
-		}
-		if star.Offset < 0 {
-			cannot("Write SELECT * FROM in place of TABLE.", "this TABLE cannot be given a row filter or a mask")
 		}
 		from := s.at(star.Offset)
 		s.replace(from, s.dotted(from), strings.Join(list, ", "))

@@ -109,8 +109,19 @@ func (s *splicer) gateTarget(site *lineage.Site, after int) {
 			s.replace(from, s.dotted(from), behindGate(targetIsOpen, s.source(from, s.dotted(from))))
 		}
 	}
-	if slices.ContainsFunc(site.Stars, func(star *lineage.Star) bool { return star.Clause == lineage.Condition }) {
-		cannot("List the columns instead.", "%s.* cannot stand in a condition under a row filter", site.Alias)
+	for _, star := range site.Stars {
+		if star.Clause == lineage.Condition {
+			s.expand(star)
+		}
+	}
+	returned := s.columns[site]
+	s.columns[site] = func(star *lineage.Star, c lineage.StarColumn) string {
+		if star.Clause == lineage.Condition {
+			return behindGate(targetIsOpen, sqltext.QuoteName(c.Qualifier)+"."+sqltext.QuoteName(c.Name))
+		} else if returned != nil {
+			return returned(star, c)
+		}
+		return ""
 	}
 }
 
@@ -187,5 +198,5 @@ func (s *splicer) maskReturning(site *lineage.Site, p *Protection, alias string)
 	for _, star := range site.Stars {
 		s.expand(star)
 	}
-	s.columns[site] = func(c lineage.StarColumn) string { return shown(site.Relation.Column(c.Column)) }
+	s.columns[site] = func(_ *lineage.Star, c lineage.StarColumn) string { return shown(site.Relation.Column(c.Column)) }
 }
