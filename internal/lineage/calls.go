@@ -135,10 +135,11 @@ func (a *analyzer) callNamed(sc *scope, c call) (result called, found bool) {
 	exact := len(chosen) == 1 && len(c.args) == 1 && chosen[0].wants[0] == c.args[0].typ
 	if len(c.args) == 1 && !exact {
 		if t := a.findType(sc, c.name); t != nil && t.Relation == 0 {
-			nodes = append(nodes, a.cast(sc, c.args[0], t.OID, explicit).node)
+			converted := a.cast(sc, c.args[0], t.OID, explicit)
+			nodes = append(nodes, converted.node)
 			if len(chosen) == 0 {
-				result.typ = t.OID
-			} else if result.typ != t.OID {
+				result.typ = converted.typ
+			} else if result.typ != converted.typ {
 				result = called{}
 			}
 			chosen = append(chosen, candidate{schema: t.Schema})

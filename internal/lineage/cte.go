@@ -1,6 +1,8 @@
 package lineage
 
 import (
+	"slices"
+
 	pg "github.com/pganalyze/pg_query_go/v6"
 )
 
@@ -10,6 +12,8 @@ type cte struct {
 	def     *pg.CommonTableExpr
 	scope   *scope
 	started bool
+	// added counts the last columns, which SEARCH and CYCLE made.
+	added int
 }
 
 // with returns the scope in which the queries of a WITH clause are visible.
@@ -31,7 +35,7 @@ func (a *analyzer) with(outer *scope, with *pg.WithClause, q *query) *scope {
 			q.rows.need(c.rows)
 		}
 	}
-	return &scope{parent: outer, unit: outer.unit, level: outer.level, ctes: all}
+	return &scope{parent: outer, unit: outer.unit, level: outer.level, ctes: all, body: true}
 }
 
 func (a *analyzer) findCTE(sc *scope, rv *pg.RangeVar) *cte {
@@ -48,6 +52,16 @@ func (a *analyzer) findCTE(sc *scope, rv *pg.RangeVar) *cte {
 		}
 	}
 	return nil
+}
+
+// cteItem returns the item for a use of the query. The server leaves the columns of SEARCH and CYCLE out
+// of * everywhere but in the very statement that has the WITH.
+func (a *analyzer) cteItem(sc *scope, c *cte, rv *pg.RangeVar) *item {
+	it := a.aliased(sc, &c.shape, rv.Relname, rv.Alias)
+	for i := len(it.columns) - c.added; i < len(it.columns); i++ {
+		it.columns[i].unstarred = !sc.parent.body || !slices.Contains(sc.parent.ctes, c)
+	}
+	return it
 }
 
 func (a *analyzer) analyseCTE(c *cte) {
@@ -105,6 +119,7 @@ func (a *analyzer) declareCTE(c *cte, first *query, complete bool) {
 			}
 		}
 		c.rows.need(n)
+		c.added++
 		c.columns = append(c.columns, column{name: name, value: value{node: n}})
 	}
 	if search := c.def.SearchClause; search != nil {

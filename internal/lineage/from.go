@@ -59,7 +59,7 @@ func (a *analyzer) rangeVar(sc *scope, rv *pg.RangeVar, q *query) *item {
 	if rv.Schemaname == "" {
 		if c := a.findCTE(sc, rv); c != nil {
 			q.rows.need(c.rows)
-			return a.aliased(sc, &c.shape, rv.Relname, rv.Alias)
+			return a.cteItem(sc, c, rv)
 		}
 	}
 	it := a.scan(sc, rv, Scanned)

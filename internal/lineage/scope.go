@@ -13,6 +13,8 @@ type value struct {
 	row  *shape // the fields of an anonymous record
 	// origin is set where the value is a relation's column, passed on unchanged.
 	origin *origin
+	// unstarred marks a column that * leaves out.
+	unstarred bool
 }
 
 type origin struct {
@@ -108,6 +110,8 @@ type scope struct {
 	level  *level
 	items  []*item
 	ctes   []*cte
+	// body is true where ctes are seen from the statement that has the WITH, and not from one of its queries.
+	body bool
 	// paramUses is counted when it is first needed, and kept in the outermost scope.
 	paramUses map[int]int
 }

@@ -116,6 +116,7 @@ func (a *analyzer) targets(sc *scope, list []*pg.Node, q *query) {
 			}
 			volatile := a.volatile
 			c.value = a.output(sc, target.Val)
+			c.unstarred = false
 			computed := target.Val.GetColumnRef() == nil || c.origin == nil
 			if a.volatile != volatile || computed && sc.unit.lazy == plainOnly {
 				q.rows.need(c.node)

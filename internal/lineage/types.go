@@ -179,6 +179,10 @@ func (a *analyzer) cast(sc *scope, v value, to catalog.OID, context byte) value 
 	if v.typ == to && to != 0 {
 		return value{typ: to, node: v.node, row: v.row}
 	}
+	if polymorphic[to].form != 0 || to == anyType || to == recordType || to == recordArrayType {
+		// The server only checks that the value is of that kind. It keeps its own type, or that under its domain.
+		return value{node: v.node, row: v.row}
+	}
 	return value{typ: to, node: flowing(v.node, a.converting(sc, v, to, context), needing(a.entering(sc, to, v.node)))}
 }
 
