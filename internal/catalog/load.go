@@ -47,7 +47,7 @@ const permanentSchemas = `SELECT oid FROM pg_namespace WHERE nspname !~ '^pg_(to
 func Load(query Query) (*Snapshot, error) {
 	s := &Snapshot{
 		schemas: map[string]*schema{}, roles: map[string]*role{}, casts: map[[2]OID]*Cast{},
-		permanent: newObjects(), temporary: noObjects,
+		permanent: newObjects(), temporary: noObjects, locked: map[string][]string{},
 	}
 	l := &loader{query: query, Snapshot: s, into: s.permanent, namespaces: map[OID]string{}}
 	l.scope = func(column string) string { return column + " IN (" + permanentSchemas + ")" }

@@ -122,26 +122,38 @@ func unlocked(class, object string) string {
 				AND database = (SELECT oid FROM pg_database WHERE datname = current_database()))))`
 }
 
-func (l *loader) definition(sql string) Definition {
+func (l *loader) definition(class, object, sql string) Definition {
 	l.Partial = l.Partial || sql == ""
+	if sql == "" && l.into == l.permanent {
+		l.locked[class] = append(l.locked[class], object)
+	}
 	return Definition{SQL: sql, Locked: sql == ""}
+}
+
+// released reports whether a definition that was Locked can be printed by now.
+func (s *Snapshot) released(query Query) (found bool, err error) {
+	for class, objects := range s.locked {
+		err = cmp.Or(err, query(`SELECT FROM unnest('{`+strings.Join(objects, ",")+`}'::oid[]) object WHERE `+unlocked(class, "object"),
+			func([]string) { found = true }))
+	}
+	return found, err
 }
 
 func (l *loader) loadDefinitions() {
 	l.eachRelation(`SELECT ev_class, ev_type, CASE WHEN `+unlocked("pg_rewrite", "oid")+` THEN
-			CASE ev_type WHEN '1' THEN pg_get_viewdef(ev_class) ELSE pg_get_ruledef(oid) END END, is_instead AND ev_qual::text = '<>'
+			CASE ev_type WHEN '1' THEN pg_get_viewdef(ev_class) ELSE pg_get_ruledef(oid) END END, is_instead AND ev_qual::text = '<>', oid
 		FROM pg_rewrite WHERE ev_class >= 16384 AND ev_class IN `+l.relationsInScope()+` ORDER BY oid`,
 		func(rel *Relation, r []string) {
 			if r[1] == "1" {
-				rel.Query = l.definition(r[2])
+				rel.Query = l.definition("pg_rewrite", r[4], r[2])
 			} else {
-				rel.Rules = append(rel.Rules, &Rule{r[1][0], r[3] == "t", l.definition(r[2])})
+				rel.Rules = append(rel.Rules, &Rule{r[1][0], r[3] == "t", l.definition("pg_rewrite", r[4], r[2])})
 			}
 		})
 	l.each(`SELECT oid, CASE WHEN `+unlocked("pg_proc", "oid")+` THEN pg_get_function_sqlbody(oid) END
 		FROM pg_proc WHERE oid >= 16384 AND prosqlbody IS NOT NULL AND `+l.scope("pronamespace"), func(r []string) {
 		if f := l.into.functions[oid(r[0])]; f != nil {
-			body := l.definition(r[1])
+			body := l.definition("pg_proc", r[0], r[1])
 			f.Body = &body
 		}
 	})

@@ -109,7 +109,14 @@ func (r *Reader) read(ctx context.Context) error {
 		}
 	}
 	query := r.Query(ctx)
-	complete := r.last != nil && !r.last.Partial
+	complete := r.last != nil
+	if complete {
+		released, err := r.last.released(query)
+		if err != nil {
+			return err
+		}
+		complete = !released
+	}
 	var activity, summary string
 	if err := query(activityQuery, func(row []string) { activity = row[0] }); err != nil || complete && activity == r.activity {
 		return err
@@ -142,24 +149,29 @@ const activityQuery = `SELECT concat(pg_current_snapshot(), pg_conf_load_time())
 var summaryQuery = func() string {
 	const temporary = `(SELECT oid FROM temporary)`
 	const temporarySchemas = `(SELECT oid FROM pg_namespace WHERE nspname ~ '^pg_(toast_)?temp_')`
+	// Rewriting a table gives it a new TOAST table. A user's column like this shows when it comes, goes or changes.
+	const toastColumn = `(attnum <= 3 AND (attnum, atttypid, attname) IN ((1, 26, 'chunk_id'), (2, 23, 'chunk_seq'), (3, 17, 'chunk_data')))`
 	parts := []string{
 		`pg_conf_load_time()`, `pg_postmaster_start_time()`,
-		`(SELECT sum(hashnameextended(relname, oid::int8 << 32 | relnamespace::int8)) FROM pg_class WHERE relpersistence <> 't')`,
+		`(SELECT sum(hashnameextended(relname, (oid::int8 << 32 | relnamespace::int8) # hashint8extended(reloftype::int8, relnatts)))
+			FROM pg_class WHERE relpersistence <> 't' AND relnamespace <> 'pg_toast'::regnamespace)`,
 		`(SELECT sum(hashtextextended(concat(rolname, rolsuper, rolinherit), oid::int8)) FROM pg_roles)`,
 		`(SELECT datdba FROM pg_database WHERE datname = current_database())`,
 	}
 	for _, rows := range []string{
-		`pg_attribute WHERE attnum > 0 AND attrelid >= 16384 AND attrelid NOT IN ` + temporary,
+		`pg_attribute WHERE attnum > 0 AND attrelid >= 16384 AND attrelid NOT IN ` + temporary + ` AND NOT ` + toastColumn,
 		`pg_class WHERE relkind = 'v' AND relpersistence <> 't'`,
 		`pg_attrdef WHERE adrelid NOT IN ` + temporary,
 		`pg_rewrite WHERE ev_class NOT IN ` + temporary,
 		`pg_trigger WHERE tgrelid NOT IN ` + temporary,
 		`pg_inherits WHERE inhrelid NOT IN ` + temporary,
 		`pg_constraint WHERE connamespace NOT IN ` + temporarySchemas,
-		`pg_type WHERE oid >= 16384 AND typnamespace NOT IN ` + temporarySchemas,
-		`pg_proc WHERE oid >= 16384 AND pronamespace NOT IN ` + temporarySchemas,
+		`pg_type WHERE typnamespace NOT IN ` + temporarySchemas,
+		`pg_proc WHERE pronamespace NOT IN ` + temporarySchemas,
 		`pg_namespace WHERE oid NOT IN ` + temporarySchemas,
-		`pg_operator WHERE oid >= 16384`, `pg_cast`, `pg_aggregate`, `pg_auth_members`, `pg_policy`, `pg_extension`,
+		`pg_operator`, `pg_cast`, `pg_aggregate`, `pg_auth_members`, `pg_policy`, `pg_extension`, `pg_enum`,
+		`pg_statistic_ext WHERE stxrelid NOT IN ` + temporary,
+		`pg_depend WHERE refclassid = 'pg_extension'::regclass`,
 	} {
 		parts = append(parts, `(SELECT coalesce(hash_array_extended(array_agg(xmin), 0), 0) FROM `+rows+`)`)
 	}

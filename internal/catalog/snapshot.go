@@ -18,6 +18,8 @@ type Snapshot struct {
 	Reloaded string
 	// Partial is true where some definition is Locked.
 	Partial bool
+	// locked has the objects whose definitions those are, by their catalog.
+	locked map[string][]string
 
 	tempName string // pg_temp_N
 	schemas  map[string]*schema
