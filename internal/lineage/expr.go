@@ -72,10 +72,7 @@ func (a *analyzer) expr(sc *scope, n *pg.Node) value {
 	case *pg.Node_ColumnRef:
 		return a.columnRef(sc, e.ColumnRef, computedWith)
 	case *pg.Node_ParamRef:
-		if i := int(e.ParamRef.Number) - 1; i >= 0 && i < len(sc.unit.params) {
-			return sc.unit.params[i]
-		}
-		return value{}
+		return parameter(sc.unit, int(e.ParamRef.Number))
 	case *pg.Node_AIndirection:
 		return a.indirection(sc, a.expr(sc, e.AIndirection.Arg), e.AIndirection.Indirection)
 	case *pg.Node_AExpr:
@@ -131,6 +128,19 @@ func (a *analyzer) expr(sc *scope, n *pg.Node) value {
 		return value{typ: syntaxType(n), node: a.parts(sc, unwrap(n).Interface())}
 	}
 	return value{node: unknownNode(n)}
+}
+
+// parameter gives no type to one that is declared unknown, or void under CALL: like an undeclared one, it
+// takes the type of its first use.
+func parameter(u *unit, number int) value {
+	if number < 1 || number > len(u.params) {
+		return value{}
+	}
+	v := u.params[number-1]
+	if v.typ == unknownType || v.typ == voidType && u.body == nil && u.tree.Statements[0].Stmt.GetCallStmt() != nil {
+		v.typ = 0
+	}
+	return v
 }
 
 // syntaxType is the type of special syntax, where that does not depend on its operands.

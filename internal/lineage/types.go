@@ -180,10 +180,22 @@ func (a *analyzer) cast(sc *scope, v value, to catalog.OID, context byte) value 
 		return value{typ: to, node: v.node, row: v.row}
 	}
 	if polymorphic[to].form != 0 || to == anyType || to == recordType || to == recordArrayType {
-		// The server only checks that the value is of that kind. It keeps its own type, or that under its domain.
-		return value{node: v.node, row: v.row}
+		return value{typ: a.afterPseudoCast(v.typ, to, context), node: v.node, row: v.row}
 	}
 	return value{typ: to, node: flowing(v.node, a.converting(sc, v, to, context), needing(a.entering(sc, to, v.node)))}
+}
+
+// afterPseudoCast returns a value's type after a cast that only checks its kind, and converts nothing.
+func (a *analyzer) afterPseudoCast(from, to catalog.OID, context byte) catalog.OID {
+	switch form := polymorphic[to].form; {
+	case context != explicit, to == recordType, to == recordArrayType:
+		return 0
+	case to == anyType, form == asElement, form == asNonArray:
+		return from
+	case from == unknownType:
+		return to
+	}
+	return a.base(from)
 }
 
 // inner returns a type and all that its values contain.

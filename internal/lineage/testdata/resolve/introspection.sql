@@ -1,0 +1,15 @@
+-- What frameworks in the manner of Rails ask about a schema.
+SELECT t.oid, t.typname, t.typelem, t.typdelim, t.typinput, r.rngsubtype, t.typtype, t.typbasetype FROM pg_type t LEFT JOIN pg_range r ON oid = rngtypid WHERE t.typinput = 'array_in(cstring,oid,integer)'::regprocedure OR t.typtype IN ('r', 'e', 'd')
+SELECT attname, format_type(atttypid, atttypmod), pg_get_expr(adbin, adrelid), attnotnull, collname, col_description(attrelid, attnum), attidentity FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum) LEFT JOIN pg_collation c ON c.oid = attcollation WHERE attrelid = '"people"'::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum
+SELECT relname FROM pg_class c LEFT JOIN pg_namespace n ON n.oid = relnamespace WHERE nspname = ANY (current_schemas(false)) AND relkind IN ('r', 'v', 'm', 'p', 'f')
+SELECT attname FROM (SELECT indrelid, indkey, generate_subscripts(indkey, 1) place FROM pg_index WHERE indrelid = 'people'::regclass AND indisprimary) i JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[place] ORDER BY place
+SELECT DISTINCT relname, indisunique, indkey::text, pg_get_indexdef(indexrelid), pg_catalog.obj_description(i.oid, 'pg_class'), ARRAY(SELECT pg_get_indexdef(indexrelid, k + 1, true) FROM generate_subscripts(indkey, 1) k ORDER BY k) FROM pg_index JOIN pg_class i ON i.oid = indexrelid WHERE indisprimary = 'f'
+SELECT confrelid::regclass::text, a.attname, conname, confdeltype, convalidated, pg_get_constraintdef(c.oid, true) FROM pg_constraint c JOIN pg_attribute a ON a.attnum = c.conkey[1] AND a.attrelid = conrelid WHERE contype = 'f'
+SELECT typname, string_agg(enumlabel, ',' ORDER BY enumsortorder), array_agg(enumlabel ORDER BY enumsortorder) FROM pg_enum JOIN pg_type t ON t.oid = enumtypid GROUP BY t.oid, typname
+SELECT pg_get_serial_sequence('people', 'id'), current_database(), current_schema, pg_encoding_to_char(encoding), datcollate, version() FROM pg_database WHERE datname = current_database()
+SELECT installed_version IS NOT NULL, pg_try_advisory_lock(7123456789012345678), pg_advisory_unlock(1) FROM pg_available_extensions WHERE name = 'citext'
+SELECT CASE WHEN pg_get_expr(adbin, adrelid) !~* 'nextval' THEN NULL ELSE split_part(pg_get_expr(adbin, adrelid), '''', 2) END FROM pg_attrdef
+SELECT table_name, column_name, udt_name, character_maximum_length, (table_schema || '.' || table_name)::regclass FROM information_schema.columns WHERE table_schema = current_schema() AND table_name = $1
+SELECT * FROM information_schema.table_constraints JOIN information_schema.key_column_usage USING (constraint_catalog, constraint_schema, constraint_name) NATURAL LEFT JOIN information_schema.referential_constraints
+SELECT (information_schema._pg_expandarray(indkey)).n, (information_schema._pg_expandarray(indkey)).*, to_regclass('people'), has_table_privilege(indrelid, 'SELECT') FROM pg_index
+SELECT pid, state, wait_event, pg_blocking_pids(pid), pg_size_pretty(pg_total_relation_size('people')) FROM pg_stat_activity
