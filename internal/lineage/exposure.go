@@ -2,6 +2,7 @@ package lineage
 
 import (
 	"slices"
+	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
@@ -96,8 +97,13 @@ func (a *analyzer) exposeLazy() {
 		}
 	}
 	a.spreadLaziness(all, compared)
+	speaks := false // a notice, unlike an error, comes for each row
+	for key := range a.bodies {
+		f := a.cat.Function(key.function)
+		speaks = speaks || f == nil || strings.Contains(strings.ToLower(f.Source), "raise")
+	}
 	for _, t := range all {
-		if t.tame && t.lazy && slices.ContainsFunc(sitesOf(compared[t]), func(s *Site) bool { return tests[s] > 1 }) {
+		if t.tame && t.lazy && (speaks || slices.ContainsFunc(sitesOf(compared[t]), func(s *Site) bool { return tests[s] > 1 })) {
 			t.expose()
 		}
 	}

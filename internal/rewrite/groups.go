@@ -83,7 +83,7 @@ func (s *splicer) regroup(site *lineage.Site) {
 	alias := sqltext.QuoteName(site.Alias)
 	var more strings.Builder
 	for i, c := range site.Relation.Columns {
-		named := site.Used[c.Name] || site.Stars != nil || slices.ContainsFunc(site.Refs, func(ref *lineage.Ref) bool { return ref.Column == c.Name })
+		named := site.Used[c.Name] || site.Stars != nil || isNamed(site, c.Name)
 		switch {
 		case !named || slices.Contains(site.Relation.PrimaryKey, c.Name) || slices.Contains(site.InSets, c.Name) || s.onlyBeforeGrouping(site, c.Name):
 		case s.groupable(c):

@@ -61,8 +61,8 @@ func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string)
 		value := shown(c)
 		switch {
 		// A column that is not needed is not named, so that it takes no privilege.
-		case !site.Used[c.Name] && s.text.SQL == "" && !site.WholeRow:
-			value = "NULL"
+		case !site.Used[c.Name] && s.text.SQL == "" && !site.WholeRow && site.Stars == nil && !s.listsColumns(site) && !isNamed(site, c.Name):
+			continue
 		case !site.Used[c.Name]:
 			value = "CAST(NULL AS " + s.typeOf(c) + ")"
 		case hides(c.Name):
@@ -94,10 +94,23 @@ func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string)
 
 // asConjunct keeps the planner from turning a subquery of the filter into a join, and so running it late.
 func asConjunct(filter RowSQL, alias string) string {
-	if filter.Subqueries {
+	if filter.Subqueries || strings.Contains(filter.SQL, "SELECT") {
 		return filter.For(alias) + " IS TRUE"
 	}
 	return filter.For(alias)
+}
+
+// listsColumns reports whether a site's alias comes with names for its columns, which go by position.
+func (s *splicer) listsColumns(site *lineage.Site) bool {
+	_, alias := s.name(site)
+	if s.keyword(alias) == "as" {
+		alias++
+	}
+	return site.Aliased && s.token(alias+1) == "("
+}
+
+func isNamed(site *lineage.Site, column string) bool {
+	return slices.ContainsFunc(site.Refs, func(ref *lineage.Ref) bool { return ref.Column == column })
 }
 
 func rawName(i int) string { return fmt.Sprintf(`"pgepal key %d"`, i+1) }
@@ -127,6 +140,9 @@ func keys(site *lineage.Site, p *Protection) (names []string) {
 
 // scanned replaces a relation in FROM.
 func (s *splicer) scanned(site *lineage.Site, p *Protection) {
+	if s.filterInPlace(site, p) {
+		return
+	}
 	unguarded := keys(site, p)
 	sub := s.standIn(site, p, unguarded)
 	alias := sqltext.QuoteName(site.Alias)

@@ -1,7 +1,8 @@
 // Package rewrite puts row filters and masks into a statement, by splicing text at the parser's positions.
 //
 // A table that is read becomes a subquery that has the filter, which the planner flattens again, so
-// indexes and joins work as before. Since the planner may then run the client's conditions before the
+// indexes and joins work as before; in the plainest cases the filter just joins the WHERE.
+// Since the planner may then run the client's conditions before the
 // filter, each column that one of them computes with is put behind the gate: see gate.go.
 package rewrite
 
@@ -133,6 +134,7 @@ func (s *splicer) protect() {
 			s.target(site, p)
 		}
 	}
+	s.placeFilters()
 	s.expandStars()
 }
 

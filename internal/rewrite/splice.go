@@ -92,6 +92,8 @@ type splicer struct {
 	edits  Edits
 	// inner has changes inside tokens, which only the DBA's text gets.
 	inner []Change
+	// filters has those that join a query's own WHERE, by where that starts and ends.
+	filters map[[2]int][]string
 	// stars has each * that must be written out, and how the columns of some sites then differ.
 	stars   []*lineage.Star
 	columns map[*lineage.Site]func(*lineage.Star, lineage.StarColumn) string

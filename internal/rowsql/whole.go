@@ -3,6 +3,7 @@ package rowsql
 import (
 	"math/big"
 	"slices"
+	"strings"
 
 	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/sqltext"
@@ -52,14 +53,19 @@ func (t *translator) wholeInRange(name string, args []*engine.Expr, want bool) (
 	if low.Cmp(high) > 0 {
 		return sqlFalse, true
 	}
-	return wholeBetween(s.SQL, typ, low, high), true
+	return wholeBetween(s, typ, low, high), true
 }
 
-func wholeBetween(source, typ string, low, high *big.Int) string {
+func wholeBetween(source scalar, typ string, low, high *big.Int) string {
 	half := func(n *big.Int) string { return literal(new(big.Rat).SetFrac(n, big.NewInt(2)).FloatString(1), typ) }
-	x := cast(source, typ)
-	if isCalendarField(source) {
-		return op(fn("abs", op(x, "-", half(new(big.Int).Add(high, low)))), "<=", half(new(big.Int).Sub(high, low)))
+	x := cast(source.SQL, typ)
+	if isCalendarField(source.SQL) {
+		// The server resolves every name again for each statement, so none is written that it can do without.
+		if source.Type == typ {
+			x = source.SQL
+		}
+		bare := func(n *big.Int) string { return quote(new(big.Rat).SetFrac(n, big.NewInt(2)).FloatString(1)) }
+		return op(fn("abs", op(x, "-", bare(new(big.Int).Add(high, low)))), "<=", bare(new(big.Int).Sub(high, low)))
 	}
 	// What is out of range, NULL and NaN included, is moved to a bound that is not whole. One test for wholeness is left.
 	beyond := func(n *big.Int, side int64) string {
@@ -80,7 +86,8 @@ var wholeFields = []string{"year", "years", "month", "months", "day", "days", "h
 // isCalendarField reports whether a source is a field of a date or an interval that is whole or infinite.
 // That is how an age is written, and the test for wholeness would add a sixth to the time of a scan.
 func isCalendarField(source string) bool {
-	tree, err := sqltext.Parse("SELECT "+source, sqltext.Dialect{})
+	// A source may have NUL where the row's alias is yet to go.
+	tree, err := sqltext.Parse("SELECT "+strings.ReplaceAll(source, "\x00", "t"), sqltext.Dialect{})
 	if err != nil || len(tree.Statements) != 1 {
 		return false
 	}
