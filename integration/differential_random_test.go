@@ -94,9 +94,18 @@ func randomSequence(r *rand.Rand) sequence {
 func statementName(r *rand.Rand) string { return pick(r, "", "", "a", "b") }
 func portalName(r *rand.Rand) string    { return pick(r, "", "", "p") }
 
+// notItself avoids a statement that executes itself, which the proxy refuses and the server runs out of stack on.
+func notItself(name, sql string) string {
+	if sql == "EXECUTE "+name {
+		return "b"
+	}
+	return name
+}
+
 // randomExecution is messages that belong together, as a driver would send them.
 func randomExecution(r *rand.Rand) sequence {
 	sql, name, portal := pick(r, anyStatement...), statementName(r), portalName(r)
+	name = notItself(name, sql)
 	bind := &pgproto3.Bind{PreparedStatement: name, DestinationPortal: portal, ResultFormatCodes: []int16{pick[int16](r, 0, 1)}}
 	if strings.Contains(sql, "$1") {
 		bind.Parameters = [][]byte{[]byte(pick(r, "1", "2", "0", "x"))}
@@ -112,8 +121,9 @@ func randomExecution(r *rand.Rand) sequence {
 }
 
 func randomMessage(r *rand.Rand) pgproto3.FrontendMessage {
+	name, sql := statementName(r), pick(r, anyStatement...)
 	return pick[pgproto3.FrontendMessage](r,
-		&pgproto3.Parse{Name: statementName(r), Query: pick(r, anyStatement...)},
+		&pgproto3.Parse{Name: notItself(name, sql), Query: sql},
 		&pgproto3.Bind{PreparedStatement: statementName(r), DestinationPortal: portalName(r)},
 		&pgproto3.Describe{ObjectType: 'S', Name: statementName(r)},
 		&pgproto3.Describe{ObjectType: 'P', Name: portalName(r)},

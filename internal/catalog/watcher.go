@@ -59,12 +59,12 @@ func (w *Watcher) Current(ctx context.Context) (*Snapshot, error) {
 	return w.since(ctx, max(w.now()-w.maxAge, time.Duration(w.invalidated.Load())))
 }
 
-// Latest returns the last snapshot, however old, or nil. It is for describing, never for enforcing.
-func (w *Watcher) Latest() *Snapshot {
+// Latest returns the last snapshot, or nil, without waiting. Unless it is current, it is only for describing.
+func (w *Watcher) Latest() (_ *Snapshot, current bool) {
 	if v := w.latest.Load(); v != nil {
-		return v.Snapshot
+		return v.Snapshot, v.at >= max(w.now()-w.maxAge, time.Duration(w.invalidated.Load()))
 	}
-	return nil
+	return nil, false
 }
 
 // Fresh returns a snapshot with every change committed before the call.

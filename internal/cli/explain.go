@@ -142,4 +142,4 @@ type fixedCatalog struct{ snapshot *catalog.Snapshot }
 
 func (c fixedCatalog) Current(context.Context) (*catalog.Snapshot, error) { return c.snapshot, nil }
 func (c fixedCatalog) Fresh(context.Context) (*catalog.Snapshot, error)   { return c.snapshot, nil }
-func (c fixedCatalog) Latest() *catalog.Snapshot                          { return c.snapshot }
+func (c fixedCatalog) Latest() (*catalog.Snapshot, bool)                  { return c.snapshot, true }

@@ -21,6 +21,8 @@ type Server interface {
 	Settle() error
 	// Probe runs queries of our own, in the client's transaction if it has one.
 	Probe(func(catalog.Query) error) error
+	// Slow says that deciding this message may block or take long.
+	Slow()
 }
 
 // ErrSkipping means that the message being decided need not be sent: the server would discard it.
@@ -205,6 +207,12 @@ func (c *Conn) decode(text string) (string, bool) {
 		return text, true
 	}
 	return sqltext.Decode(text, c.tx.current.values[lineage.ClientEncoding], c.serverEncoding)
+}
+
+func (c *Conn) slow() {
+	if c.server != nil {
+		c.server.Slow()
+	}
 }
 
 // settle waits for whatever is in flight.

@@ -25,7 +25,7 @@ func (c *Conn) cursorsOf(d *decision, at *situation) (owed []*decision, refused 
 		switch {
 		case p == nil && c.opened == nil && !c.lenient():
 			return nil, d.denied(&denial{code: "34000", message: "cursor " + sqltext.QuoteName(name) + " does not exist"})
-		case p == nil:
+		case p == nil, p.opened.statement == s:
 		case !p.started && (p.opened.statement.Effects != nil || p.opened.statement.Late || p.opened.statement.Written != nil), p.opened.ruling != "":
 			return nil, d.denied(&denial{reason: lineage.Opaque, message: "FETCH cannot run a portal that changes anything", hint: "Use the protocol's Execute."})
 		default:
@@ -72,6 +72,7 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 	if last.settings.key == s.key && last.view == view && last.local == c.local {
 		return nil
 	}
+	c.slow()
 	// Its names were resolved when it was opened, but a function resolves its own as it runs.
 	again := &decision{sight: c.sight(s), statement: p.opened.statement, redacted: p.opened.redacted}
 	again.judgement = again.judge(again.statement.Accesses)

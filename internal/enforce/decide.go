@@ -166,7 +166,7 @@ func (c *Conn) single(src *source) (*decision, *sqltext.Tree, error) {
 	}
 	key, fits := sqltext.AppendShape(key, src.Text, src.Dialect.Escapes, longestShape)
 	fits = fits && denied == nil && src.Dialect.Escapes == s.escapes && len(key) <= longestShape
-	if c.shape = key; cap(key) > 1024 {
+	if c.shape = key; cap(key) > 4096 {
 		c.shape = nil
 	}
 	if d := c.recent[string(key)]; fits && d != nil {
@@ -175,18 +175,24 @@ func (c *Conn) single(src *source) (*decision, *sqltext.Tree, error) {
 		}
 	}
 
-	at := &situation{tx: c.tx}
-	plan := planKey{string(key[len(s.key):]), s.values[lineage.SearchPath], s.role(), nil, c.everEscapes || s.escapes, c.login.Pooled}
+	return c.unseen(*src, s, string(key), fits)
+}
+
+// unseen is single for a shape that the connection has no decision for. It is cached if it fits.
+func (c *Conn) unseen(text source, s *settings, key string, fits bool) (*decision, *sqltext.Tree, error) {
+	c.slow()
+	src, at := &text, &situation{tx: c.tx}
+	shared := planKey{key[len(s.key):], s.values[lineage.SearchPath], s.role(), nil, c.everEscapes || s.escapes, c.login.Pooled}
 	var d *decision
-	if plan.catalog = c.Catalogs.Latest(); fits && !s.escapes && c.ordinary() {
-		if statement, known := c.plans.GetIfPresent(plan); known {
+	if shared.catalog, _ = c.Catalogs.Latest(); fits && !s.escapes && c.ordinary() {
+		if p, known := c.plans.GetIfPresent(shared); known {
 			view, err := c.snapshot(false)
 			if err != nil {
 				return nil, nil, err
 			}
-			if view == plan.catalog {
-				d = &decision{sight: c.sight(s), statement: statement, redacted: sqltext.Redact(src.Text, false, true)}
-				c.rule(d, src.Text, at)
+			if view == shared.catalog {
+				d = &decision{sight: c.sight(s), statement: p.Statement, redacted: sqltext.Redact(src.Text, false, true)}
+				c.rule(d, p.blank, at)
 			}
 		}
 	}
@@ -198,17 +204,30 @@ func (c *Conn) single(src *source) (*decision, *sqltext.Tree, error) {
 		if d, err = c.decide(src, tree, 0, at); err != nil {
 			return nil, nil, err
 		}
-		if plan.catalog = d.view; fits && !s.escapes && !d.statement.Literal && !d.nameless && d.view == c.shared && c.ordinary() {
-			c.plans.Set(plan, d.statement)
+		if shared.catalog = d.view; fits && !s.escapes && !d.statement.Literal && !d.nameless && d.view == c.shared && c.ordinary() {
+			c.share(shared, d.statement, src.Text)
 		}
 	}
 	if fits && !d.statement.Literal && !d.volatile {
 		if c.recent == nil || len(c.recent) >= recentDecisions {
 			c.recent = map[string]*decision{}
 		}
-		c.recent[string(key)], d.repeated = d, &repeatedOutcome{of: d}
+		c.recent[key], d.repeated = d, &repeatedOutcome{of: d}
 	}
 	return d, nil, nil
+}
+
+func (e *Enforcer) share(key planKey, statement *lineage.Statement, text string) {
+	if len(text) > longestShape {
+		return
+	}
+	// The keys would keep old snapshots alive.
+	if e.plansCatalog.Swap(key.catalog) != key.catalog {
+		e.plans.InvalidateAll()
+	}
+	if blank := sqltext.Blank(text, false); blank != "" {
+		e.plans.Set(key, plan{statement, blank})
+	}
 }
 
 // ordinary reports whether the connection has nothing of its own in the schema.

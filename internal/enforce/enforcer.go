@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"strings"
+	"sync/atomic"
 
 	"github.com/maypok86/otter/v2"
 
@@ -22,7 +23,8 @@ import (
 type Catalogs interface {
 	Current(context.Context) (*catalog.Snapshot, error)
 	Fresh(context.Context) (*catalog.Snapshot, error)
-	Latest() *catalog.Snapshot
+	// Latest never waits, and says whether Current would give the same.
+	Latest() (_ *catalog.Snapshot, current bool)
 }
 
 // Enforcer is what the connections to one database share.
@@ -35,9 +37,10 @@ type Enforcer struct {
 	// Duties is told of each record that has obligations, before the statement goes on.
 	Duties func(*obligations.Record) error
 
-	plans     *otter.Cache[planKey, *lineage.Statement]
-	queries   *queries
-	ruleOrder map[*engine.Rule]int
+	plans        *otter.Cache[planKey, plan]
+	plansCatalog atomic.Pointer[catalog.Snapshot]
+	queries      *queries
+	ruleOrder    map[*engine.Rule]int
 	// declarable has the settings that declare container attributes, and rowContainers the containers
 	// that some table gives row by row.
 	declarable    map[string]bool
@@ -52,15 +55,21 @@ type planKey struct {
 	escapes, pooled  bool
 }
 
+// plan is a statement's lineage, and the text that its offsets count in, without the values.
+type plan struct {
+	*lineage.Statement
+	blank string
+}
+
 const planCacheBytes = 64 << 20
 
 // New returns an enforcer. Close it when it is no longer needed.
 func New(m *mapping.Mapping, catalogs Catalogs, journal *obligations.Journal, log *slog.Logger) *Enforcer {
 	e := &Enforcer{Mapping: m, Catalogs: catalogs, Journal: journal, Log: log, ruleOrder: map[*engine.Rule]int{}, queries: newQueries(m.Upstream),
 		declarable: map[string]bool{}, rowContainers: map[string]bool{}}
-	e.plans = otter.Must(&otter.Options[planKey, *lineage.Statement]{
+	e.plans = otter.Must(&otter.Options[planKey, plan]{
 		MaximumWeight: planCacheBytes,
-		Weigher:       func(key planKey, s *lineage.Statement) uint32 { return uint32(len(key.shape) + s.Size()) },
+		Weigher:       func(key planKey, p plan) uint32 { return uint32(len(key.shape) + len(p.blank) + p.Size()) },
 		Executor:      func(maintain func()) { maintain() },
 	})
 	for i, rule := range m.Policy.Rules() {

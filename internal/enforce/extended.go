@@ -201,7 +201,8 @@ func (c *Conn) Execute(name string) *Verdict {
 	}
 	at := &situation{tx: c.tx}
 	if p == nil {
-		if c.opened == nil && !c.lenient() {
+		// The unnamed one can only be left over from a query that failed, which the server will say.
+		if c.opened == nil && !c.lenient() && name != "" {
 			return &Verdict{Refusal: &Refusal{Code: "34000", Message: "portal " + sqltext.QuoteName(name) + " does not exist", Always: true}}
 		}
 		unknown := c.Context().decision
@@ -294,7 +295,7 @@ func (c *Conn) executing(p *portal, name string, s *settings, at *situation) (ow
 		}
 	}
 	reads := d
-	if c.opened != nil && name != "" && p.started {
+	if c.opened != nil && p.started && (name != "" || p.Text == "") {
 		// The name may be that of a cursor which a function opened.
 		other, statement := *d, *d.statement
 		statement.Fetches, other.statement, reads = []string{}, &statement, &other

@@ -38,6 +38,11 @@ func (c *Conn) query(raw string) *Verdict {
 		c.sending(d.plain.Steps[0])
 		return d.plain
 	}
+	return c.queryInFull(raw, src, d, tree)
+}
+
+// queryInFull takes the one decision of a query, or else its tree.
+func (c *Conn) queryInFull(raw string, src source, d *decision, tree *sqltext.Tree) *Verdict {
 	if d == nil || d.statement.ChangesSchema || d.statement.ChangesTemp || d.statement.Fetches != nil || d.statement.FetchesAny {
 		// What is in flight must not be taken for the end of this one's transaction.
 		if err := c.settle(); err != nil {
@@ -46,7 +51,7 @@ func (c *Conn) query(raw string) *Verdict {
 	}
 	q := &query{Conn: c, src: src, at: &situation{tx: c.tx.copy(), changesSchema: c.changedSchema, changesTemp: c.changedTemp}}
 	if c.clean != nil {
-		if shared, err := c.Catalogs.Current(c.ctx); err == nil && shared == c.atBegin {
+		if shared, current := c.Catalogs.Latest(); current && shared == c.atBegin {
 			q.at.clean = c.clean
 		}
 	}

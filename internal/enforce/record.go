@@ -1,11 +1,14 @@
 package enforce
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"sync"
 
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/obligations"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 // repeatedOutcome is a decision's outcome as the journal writes it.
@@ -39,12 +42,20 @@ func (c *client) record(d *decision) (string, error) {
 		return "", err
 	}
 	if c.Duties != nil && len(r.Obligations) > 0 && r.Enforced {
-		return r.Reference, c.Duties(r)
+		if err := c.Duties(r); err != nil {
+			return r.Reference, fmt.Errorf("%w: %w", errDuty, err)
+		}
 	}
 	return r.Reference, nil
 }
 
-func journalRefusal() *Refusal {
+var errDuty = errors.New("an obligation cannot be met")
+
+func journalRefusal(err error) *Refusal {
+	if errors.Is(err, errDuty) {
+		return (&denial{reason: journalFailed, message: "an obligation must be met before this statement runs, and cannot be",
+			hint: "The proxy's log has the cause."}).refusal("")
+	}
 	return (&denial{reason: journalFailed, message: "this statement must be recorded, and the record cannot be written",
 		hint: "Have the proxy's log looked at: its disk may be full."}).refusal("")
 }
@@ -57,7 +68,7 @@ func (c *client) deny(d *decision) *Refusal {
 	reference, err := c.record(d)
 	if err != nil {
 		c.Log.Error("cannot record a denial", "error", err)
-		return journalRefusal()
+		return journalRefusal(err)
 	}
 	return d.denial.refusal(reference)
 }
@@ -78,10 +89,26 @@ func (c *client) admit(d *decision) *Refusal {
 	if _, err := c.record(d); err != nil {
 		c.Log.Error("cannot record a statement", "error", err)
 		if !c.login.Observe {
-			return journalRefusal()
+			return journalRefusal(err)
 		}
 	}
 	return nil
+}
+
+// admit is the client's, after a word to the server where recording means waiting.
+func (c *Conn) admit(d *decision) *Refusal {
+	if c.Mapping.Audit.SyncAlways || slices.ContainsFunc(d.outcome.Obligations, func(o obligations.Obligation) bool {
+		entry := c.Mapping.Obligations[o.ID]
+		return entry != nil && entry.Do != mapping.DoLog
+	}) {
+		c.slow()
+	}
+	return c.client.admit(d)
+}
+
+func (c *Conn) deny(d *decision) *Refusal {
+	c.slow()
+	return c.client.deny(d)
 }
 
 // refused answers a message whose decision is a denial, and whose effects are not known.

@@ -156,7 +156,7 @@ func (c *Conn) follow(e lineage.Effect, step *Step) {
 	case lineage.Close:
 		c.portals.put(e.Name, nil)
 	case lineage.CloseAll:
-		c.portals.removeIf(every)
+		c.portals.removeIf(func(p *portal) bool { return p.opened != step.decision }) // the running one stays
 	case lineage.Commit, lineage.Rollback:
 		c.portals.removeIf(func(p *portal) bool { return !p.hold })
 		c.stale = c.stale || c.changedSchema || c.changedTemp

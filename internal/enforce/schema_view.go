@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -39,13 +40,25 @@ var errAborted = &Refusal{Code: "25P02", Message: "current transaction is aborte
 // snapshot returns the schema that the next statement will meet. A fresh one has every change that was
 // committed before now, where an ordinary one may be catalog.max_age old.
 func (c *Conn) snapshot(fresh bool) (*catalog.Snapshot, error) {
+	latest, current := c.Catalogs.Latest()
+	if current && !fresh && latest == c.shared && !c.stale {
+		c.atBegin = cmp.Or(c.atBegin, latest)
+		return c.view, nil
+	}
+	c.slow()
 	get := c.Catalogs.Current
 	if fresh {
+		if err := c.settle(); err != nil {
+			return nil, err
+		}
+		if c.tx.failed && c.server != nil {
+			return nil, errAborted
+		}
 		get = c.Catalogs.Fresh
 		// A trigger or a declared function may have made a temporary table.
 		c.stale, c.usesTemp = c.server != nil, true
 	}
-	if latest := c.Catalogs.Latest(); c.login.Unrestricted && latest != nil {
+	if c.login.Unrestricted && latest != nil {
 		c.view = latest // only the record depends on it
 		return latest, nil
 	}

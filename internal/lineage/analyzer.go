@@ -25,13 +25,14 @@ type analyzer struct {
 	named     map[string]bool // the relations that it has looked up
 	texts     []*Text
 
-	unmaskable []*node // roots of what writes and unrewritable code see
-	exposed    []*node
-	exposeAll  bool
-	calling    []*catalog.Relation // temporary tables that are being given expressions with calls
-	copiesOut  bool
-	followable []*pg.FuncCall // the set_config calls that are sure to run once
-	volatile   int            // counts calls that the planner would not drop with an unused column
+	unmaskable  []*node // roots of what writes and unrewritable code see
+	exposed     []*node
+	exposeAll   bool
+	calling     []*catalog.Relation // temporary tables that are being given expressions with calls
+	copiesOut   bool
+	setsNothing *pg.FuncCall   // one that is sure to change nothing that we follow
+	followable  []*pg.FuncCall // the set_config calls that are sure to run once
+	volatile    int            // counts calls that the planner would not drop with an unused column
 
 	visit, spent, depth int
 }

@@ -149,8 +149,7 @@ func (a *analyzer) plain(sc *scope, n *pg.Node) value {
 // mean an output column. GROUP BY prefers an input column.
 func (a *analyzer) outputOrExpr(sc *scope, n *pg.Node, q *query, preferInput bool) value {
 	if position := n.GetAConst().GetIval(); position != nil {
-		// Which one it is matters only to grouping: a client's statement reads every output anyway.
-		a.out.Literal = a.out.Literal || preferInput
+		a.out.Literal = a.out.Literal || sc.unit.tree.Text != sc.unit.text.SQL // unless it is a view's
 		return q.at(max(0, int(position.Ival)-1))
 	}
 	ref := n.GetColumnRef()
@@ -197,6 +196,9 @@ func (a *analyzer) groupBy(sc *scope, n *pg.Node, q *query, grouped map[*item][]
 	}
 	v := a.outputOrExpr(sc, n, q, true)
 	q.rows.need(v.node)
+	if grouped == nil && v.origin != nil && slices.Contains(q.tables, v.origin.item) {
+		v.origin.item.site.InSets = append(v.origin.item.site.InSets, v.origin.column)
+	}
 	if v.origin == nil || grouped == nil || !slices.Contains(q.tables, v.origin.item) {
 		return
 	}

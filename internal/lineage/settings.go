@@ -104,6 +104,30 @@ func (a *analyzer) onlySets(s *pg.SelectStmt) bool {
 	return true
 }
 
+// noteSetsNothing knows how pg_dump sets something only if the server has it:
+// SELECT set_config(name, …) FROM pg_settings WHERE name = 'a setting that we do not follow'.
+func (a *analyzer) noteSetsNothing(s *pg.SelectStmt) {
+	if len(s.TargetList) != 1 || len(s.FromClause) != 1 || s.WithClause != nil {
+		return
+	}
+	isName := func(n *pg.Node) bool { return slices.Equal(stringsOf(n.GetColumnRef().GetFields()), []string{"name"}) }
+	f, from, test := s.TargetList[0].GetResTarget().Val.GetFuncCall(), s.FromClause[0].GetRangeVar(), s.WhereClause.GetAExpr()
+	if name := test.GetRexpr().GetAConst().GetSval(); name != nil && !Tracked(sqltext.Fold(name.Sval)) &&
+		len(f.GetArgs()) == 3 && isName(f.Args[0]) && from.GetRelname() == "pg_settings" && from.Alias == nil &&
+		test.Kind == pg.A_Expr_Kind_AEXPR_OP && slices.Equal(stringsOf(test.Name), []string{"="}) && isName(test.Lexpr) {
+		a.setsNothing = f
+	}
+}
+
+func (a *analyzer) equalIsBuiltin(sc *scope) bool {
+	for _, op := range a.operatorsNamed(sc, catalog.Name{Name: "="}) {
+		if op.Left == textType && op.Right == textType {
+			return op.Schema == "pg_catalog"
+		}
+	}
+	return false
+}
+
 // checkOnlySets makes sure that nothing runs between or after the changes that we follow.
 func (a *analyzer) checkOnlySets() {
 	if len(a.out.Effects) > 0 && (len(a.named) > 0 || len(a.bodies) > 0) {
@@ -120,6 +144,9 @@ func (a *analyzer) setConfig(sc *scope, c call) *node {
 	a.out.Literal = true
 	if c.syntax == nil || len(c.syntax.Args) != 3 {
 		return cannotFollow()
+	}
+	if c.syntax == a.setsNothing && c.args[0].origin != nil && c.args[0].origin.item.rel.OID.Builtin() && a.equalIsBuiltin(sc) {
+		return nil
 	}
 	e, readable := Effect{Kind: SetConfig}, true
 	for i, arg := range c.syntax.Args {

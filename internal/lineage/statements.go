@@ -17,6 +17,9 @@ func (a *analyzer) statement(sc *scope, n *pg.Node, top bool) *query {
 		if into := firstSelect(s).IntoClause; into != nil {
 			return doing(a.createAs(sc, into, n, false, false))
 		}
+		if top {
+			a.noteSetsNothing(s)
+		}
 		if top && a.onlySets(s) {
 			defer a.checkOnlySets()
 		}

@@ -66,6 +66,12 @@ func (l *Lexer) NextCode() Token {
 	}
 }
 
+// following returns the next token that is not a comment, without taking it.
+func (l *Lexer) following() string {
+	ahead := *l
+	return ahead.Of(ahead.NextCode())
+}
+
 func (l *Lexer) peek(ahead int) byte {
 	if l.at+ahead < len(l.Text) {
 		return l.Text[l.at+ahead]

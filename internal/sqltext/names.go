@@ -85,8 +85,7 @@ var beforeRelation = WordSet("from join update into table using only truncate , 
 func (l *Lexer) Mentions() (names []string) {
 	previous := ""
 	for t := l.NextCode(); t.Kind != EOF; t = l.NextCode() {
-		ahead := *l
-		if t.Kind == Operator || (t.Kind == Word || t.Kind == Quoted) && (beforeRelation[previous] || ahead.Of(ahead.NextCode()) == "(") {
+		if t.Kind == Operator || (t.Kind == Word || t.Kind == Quoted) && (beforeRelation[previous] || l.following() == "(") {
 			names = append(names, Name(l.Of(t)))
 		}
 		previous = Fold(l.Of(t))

@@ -35,7 +35,7 @@ func (r *repeats) skip(l *Lexer, t Token, text string) (end int) {
 		}
 	case r.list == 0:
 		// VALUES is not reserved, but before a bracket it can only start rows or name a table or an alias.
-		if t.Kind == Word && text == "values" && previous != "." && previous != "as" && r.startsList(l, previous) {
+		if t.Kind == Word && text == "values" && previous != "." && previous != "as" && previous != "," && l.following() == "(" {
 			r.list, r.seen = r.depth+1, map[string]bool{}
 		}
 	case r.depth+1 > r.list:
@@ -58,11 +58,6 @@ func (r *repeats) skip(l *Lexer, t Token, text string) (end int) {
 	return end
 }
 
-func (r *repeats) startsList(l *Lexer, previous string) bool {
-	ahead := *l
-	return previous != "," && ahead.Of(ahead.NextCode()) == "("
-}
-
 // repeated reads one row, and reports whether its shape has been seen in this list.
 func (r *repeats) repeated(l *Lexer) bool {
 	r.shape, r.whole = r.shape[:0], false
@@ -70,7 +65,7 @@ func (r *repeats) repeated(l *Lexer) bool {
 		t := l.NextCode()
 		text := l.Of(t)
 		switch {
-		case t.Kind == EOF, depth == 0 && text != "(", text == ";", l.Is(t, "uescape"), l.Is(t, "select"),
+		case t.Kind == EOF, depth == 0 && text != "(", text == ";", l.Is(t, "uescape"), l.Is(t, "float") && l.following() == "(", l.Is(t, "select"),
 			l.Is(t, "set_config"), t.Kind == Quoted:
 			return false
 		// Inside another query a word may be a column, and rewriting must see every reference to one.

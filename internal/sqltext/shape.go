@@ -31,8 +31,8 @@ func AppendShape(dst []byte, text string, escapes bool, limit int) ([]byte, bool
 		case Comment:
 			mark = "\x00c"
 		case Word:
-			// The string after UESCAPE changes what a name means.
-			exact = exact || l.Is(t, "uescape")
+			// The string after UESCAPE changes what a name means, and the number after FLOAT which type it is.
+			exact = exact || l.Is(t, "uescape") || l.Is(t, "float") && l.following() == "("
 		case String, Number:
 			if !exact {
 				mark = literalMark(l.Of(t))
@@ -71,6 +71,38 @@ func literalMark(literal string) string {
 		return markInteger
 	}
 	return markBig
+}
+
+// Blank returns a text with the same tokens at the same offsets, and no literal or comment, or else "".
+func Blank(text string, escapes bool) string {
+	l, blank := Lexer{Text: text, Escapes: escapes}, []byte(text)
+	for t := l.Next(); t.Kind != EOF; t = l.Next() {
+		switch n := t.End - t.Start; t.Kind {
+		case Comment:
+			copy(blank[t.Start:], strings.Repeat(" ", n))
+		case Number:
+			copy(blank[t.Start:], strings.Repeat("0", n))
+		case String:
+			copy(blank[t.Start:], "'"+strings.Repeat(" ", n-2)+"'")
+		}
+	}
+	if sameTokens(&Lexer{Text: text, Escapes: escapes}, &Lexer{Text: string(blank)}) {
+		return string(blank)
+	}
+	return ""
+}
+
+// sameTokens guards against a blank that runs into its neighbour, as in n$$x$$ or a.5.
+func sameTokens(a, b *Lexer) bool {
+	for {
+		t := a.NextCode()
+		if t != b.NextCode() {
+			return false
+		}
+		if t.Kind == EOF {
+			return true
+		}
+	}
 }
 
 const longestRedacted = 64 << 10

@@ -129,7 +129,7 @@ func TestTextsOfOneShapeHaveOneTree(t *testing.T) {
 }
 
 func FuzzText(f *testing.F) {
-	for _, text := range append(randomTexts(40), "SELECT 1 /*epal.purpose='a%2Cb'*/", "CREATE FUNCTION f() RETURNS int BEGIN ATOMIC SELECT 1; END; SELECT 2") {
+	for _, text := range append(randomTexts(40), "SELECT 1::float(30) FROM t ORDER BY 2", "SELECT 1 /*epal.purpose='a%2Cb'*/", "CREATE FUNCTION f() RETURNS int BEGIN ATOMIC SELECT 1; END; SELECT 2") {
 		f.Add(text, false)
 	}
 	f.Fuzz(func(t *testing.T, text string, escapes bool) {
@@ -144,8 +144,7 @@ func FuzzText(f *testing.F) {
 		// The same shape with other literals and comments.
 		twin := strings.NewReplacer(markString, "'x'", markInteger, "7", markBig, "9999999999", markDecimal, "7.5", "\x00c", "/**/").Replace(shapeOf(text))
 		if tree, parses := outlineOf(text); parses && shapeOf(twin) == shapeOf(text) && strings.HasPrefix(text, "SELECT ") && !strings.Contains(text, ";") {
-			// A few constants are part of the syntax, such as the precision of float(30).
-			if other, parses := outlineOf(twin); parses && other != tree && !strings.Contains(Fold(text), "float") && !strings.Contains(Fold(text), "extract") {
+			if other, parses := outlineOf(twin); parses && other != tree {
 				t.Fatalf("%q and %q have one shape and two trees", text, twin)
 			}
 		}

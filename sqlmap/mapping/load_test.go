@@ -172,8 +172,7 @@ func TestFilesAsPeopleSaveThemLoadTheSame(t *testing.T) {
 func TestWarningsNameWhatIsNotCarriedOut(t *testing.T) {
 	inShop(t)
 	warnings := func(text string) string { return strings.Join(mustLoad(t, text).Warnings(today), "\n") }
-	wantLines(t, warnings(shopFile("deploymap.yaml")),
-		"deploymap.yaml:31: on_deny: mask …denied instead")
+	equal(t, "the shop's warnings", warnings(shopFile("deploymap.yaml")), "")
 	wantLines(t, warnings(complete(`console: {listen: ":1", token: t}
 metrics: {listen: ":2"}
 tables: {"Items": none}

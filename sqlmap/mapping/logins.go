@@ -86,9 +86,6 @@ func (l *loader) login(n *yaml.Node, observe bool) *Login {
 		s.require("user_categories", "[sales]")
 		s.require("purposes", "[order-processing]")
 	}
-	if login.Mask {
-		l.warn(s.get("on_deny").Line, "on_deny: mask is not carried out by this version: the statement is denied instead")
-	}
 	if l.sound {
 		order := l.ids(userCategory)
 		slices.SortFunc(login.UserCategories, func(a, b string) int { return slices.Index(order, a) - slices.Index(order, b) })

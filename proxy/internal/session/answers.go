@@ -2,12 +2,11 @@ package session
 
 import (
 	"encoding/binary"
-	"errors"
-	"os"
 	"strconv"
 	"strings"
 
 	"github.com/pgepal/pgepal/internal/enforce"
+	"github.com/pgepal/pgepal/internal/schema"
 )
 
 // answering is the request that the server is answering, and how far it has got.
@@ -46,12 +45,11 @@ func (c *session) relayAnswers() error {
 		c.mu.Lock()
 		word, drained := c.lastWord, c.draining && c.closed && c.idle
 		c.mu.Unlock()
-		if drained && (errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, errClosed)) {
+		if drained {
 			word, err = report('E', "FATAL", &enforce.Refusal{Code: "57P01", Message: "terminating connection because pgepal is shutting down"}, nil), errClosed
-			_, _ = c.Server.Write(frame(nil, 'X'))
 		}
-		_, _ = c.toClient.Write(word)
-		_ = c.toClient.Flush()
+		c.toClient.write(word)
+		_ = c.toClient.flush()
 		return err
 	}
 }
@@ -73,6 +71,9 @@ func (c *session) answer(a *answering, kind byte, size int) error {
 		if a.active && (a.concealed() || a.step() != nil && a.step().Default != "") {
 			return c.row(a, size)
 		}
+		return passRun(c.fromServer, kind, size)
+	case 'd':
+		return passRun(c.fromServer, kind, size)
 	case 'E', 'N':
 		return c.reported(a, kind, size)
 	case 'S':
@@ -80,21 +81,21 @@ func (c *session) answer(a *answering, kind byte, size int) error {
 	case 'G', 'W':
 		c.mu.Lock()
 		c.copying = true
-		c.changed.Broadcast()
+		c.changed()
 		c.mu.Unlock()
 	case 'C', 'I', 's', '1', '2', '3', 'n', 'T', 'Z':
 		if a.active {
 			return c.progress(a, kind, size)
 		}
 	}
-	return pass(c.toClient, c.fromServer, size)
+	return pass(c.fromServer, size)
 }
 
 // announce sends the notice that goes ahead of a step's results.
 func (c *session) announce(a *answering) {
 	if a.at < len(a.steps) && a.steps[a.at].Notice != "" {
 		step := a.steps[a.at]
-		_, _ = c.toClient.Write(report('N', "NOTICE", &enforce.Refusal{Code: "00000", Message: step.Notice}, step))
+		c.toClient.write(report('N', "NOTICE", &enforce.Refusal{Code: "00000", Message: step.Notice}, step))
 	}
 }
 
@@ -137,7 +138,7 @@ func (c *session) progress(a *answering, kind byte, size int) error {
 	if kind == 'T' && a.kind != 'D' {
 		return c.passUnless(concealed, size)
 	}
-	start, err := c.fromServer.Peek(headerSize + min(size, 16))
+	start, err := c.fromServer.peek(headerSize + min(size, 16))
 	if err != nil {
 		return err
 	}
@@ -181,7 +182,7 @@ func (c *session) passUnless(concealed bool, size int) error {
 	if concealed {
 		return skip(c.fromServer, size)
 	}
-	return pass(c.toClient, c.fromServer, size)
+	return pass(c.fromServer, size)
 }
 
 // finish takes the first request off the queue. It needs mu.
@@ -193,7 +194,7 @@ func (c *session) finish(a *answering) {
 	if c.head++; c.head == len(c.queue) {
 		c.queue, c.head = c.queue[:0], 0
 	}
-	c.changed.Broadcast()
+	c.changed()
 }
 
 // reported takes an error or a notice.
@@ -203,6 +204,11 @@ func (c *session) reported(a *answering, kind byte, size int) error {
 		return err
 	}
 	all := readReport(body)
+	// Reviewing it may ask the policy, and write a record.
+	if a.active && a.probe == nil && (all.get('D') != "" || a.refusal != nil && a.refusal.Accepted != nil || all.get('C') == schema.RowDenied) {
+		c.answers.Slow()
+		defer c.answers.Quick()
+	}
 	fails := kind == 'E' && a.active
 	message := c.review(a, kind, all)
 	if fails && a.probe != nil {
@@ -213,9 +219,9 @@ func (c *session) reported(a *answering, kind byte, size int) error {
 		c.fail(a)
 	}
 	if !silent {
-		_, err = c.toClient.Write(message)
+		c.toClient.write(message)
 	}
-	return err
+	return nil
 }
 
 // review returns an error or a notice as the client is to get it.
@@ -264,4 +270,5 @@ func (c *session) fail(a *answering) {
 		c.finish(a)
 	}
 	c.skipping = c.head == len(c.queue)
+	c.changed()
 }

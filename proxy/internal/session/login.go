@@ -12,8 +12,9 @@ import (
 )
 
 // admit asks the enforcer about the login, and sends the client the server's greeting or the refusal.
-// Until then the other goroutine writes nothing to the client, since it is answered only our probes.
+// Until then the other half writes nothing to the client, since it is answered only our probes.
 func (c *session) admit(ctx context.Context) error {
+	c.Slow()
 	start := enforce.Startup{
 		Identity: enforce.Identity{Role: c.Parameters["user"], Address: c.Address},
 		Database: c.Parameters["database"], Declared: declared(c.Parameters), Reported: map[string]string{},
@@ -30,7 +31,7 @@ func (c *session) admit(ctx context.Context) error {
 
 	conn, err := c.enforcer.Open(ctx, start, c.database, c)
 	if refusal, is := errors.AsType[*enforce.Refusal](err); is {
-		_, _ = c.Client.Write(append(authenticationOK(), report('E', "FATAL", refusal, nil)...))
+		_ = c.pair.Greet(append(authenticationOK(), report('E', "FATAL", refusal, nil)...))
 		c.goodbye()
 		return errClosed
 	} else if err != nil {
@@ -38,10 +39,10 @@ func (c *session) admit(ctx context.Context) error {
 	}
 	c.catchUp()
 	c.conn = conn
+	err = c.pair.Greet(c.Greeting)
 	c.mu.Lock()
 	c.admitted, c.idle = true, true
 	draining := c.draining
-	_, err = c.Client.Write(c.Greeting)
 	c.mu.Unlock()
 	if c.Greeting, c.Parameters = nil, nil; draining {
 		c.drain()
@@ -53,8 +54,8 @@ func authenticationOK() []byte { return frame(nil, 'R', []byte{0, 0, 0, 0}) }
 
 // goodbye spares the server's log a complaint about a connection that just ended.
 func (c *session) goodbye() {
-	_, _ = c.toServer.Write(frame(nil, 'X'))
-	_ = c.toServer.Flush()
+	c.toServer.write(frame(nil, 'X'))
+	_ = c.toServer.flush()
 }
 
 // declared returns the settings of ours in a start-up message. One that is a parameter of its own

@@ -9,7 +9,7 @@ import (
 	"github.com/pgepal/pgepal/internal/enforce"
 )
 
-// probe is a query of our own on the client's connection. The goroutine that reads the server fills it
+// probe is a query of our own on the client's connection. The half that reads the server fills it
 // in while the other waits.
 type probe struct {
 	each func(row []string)
@@ -27,10 +27,17 @@ func (c *session) Probe(queries func(catalog.Query) error) error {
 	if err := c.Settle(); err != nil {
 		return err
 	}
-	inBatch := c.midBatch
+	inBatch, atLogin := c.midBatch, c.conn == nil
 	err := queries(func(sql string, each func([]string)) error {
 		p := &probe{each: each, shown: inBatch}
-		if err := c.run(sql, request{hidden: true, probe: p}); err != nil {
+		var err error
+		if atLogin {
+			// One round trip, where the client has no unnamed statement yet for a query to drop.
+			err = c.own(request{kind: 'Q', hidden: true, probe: p}, text(sql))
+		} else {
+			err = c.run(sql, request{hidden: true, probe: p})
+		}
+		if err != nil {
 			return err
 		}
 		switch err := c.Settle(); {
@@ -41,7 +48,7 @@ func (c *session) Probe(queries func(catalog.Query) error) error {
 		}
 		return &enforce.Refusal{Code: p.failure.get('C'), Message: p.failure.get('M'), Detail: "It was pgepal that asked, in order to analyse this statement.", Always: true}
 	})
-	if inBatch {
+	if inBatch || atLogin {
 		return err
 	}
 	ended := c.own(request{kind: 'S', hidden: true}, nil)

@@ -16,6 +16,7 @@ func (c *session) serve(ctx context.Context) error {
 		return err
 	}
 	for {
+		c.requests.Quick()
 		kind, size, err := peekHeader(c.fromClient)
 		if err == nil {
 			err = c.message(kind, size)
@@ -29,6 +30,9 @@ func (c *session) serve(ctx context.Context) error {
 	}
 }
 
+// longestQuick is the most text that is read for its shape without leaving the event loop.
+const longestQuick = 32 << 10
+
 // longestName bounds the messages that hold nothing but a name.
 const longestName = 10000
 
@@ -36,7 +40,7 @@ func (c *session) message(kind byte, size int) error {
 	switch kind {
 	case 'd':
 		// Outside a COPY the server ignores it.
-		return pass(c.toServer, c.fromClient, size)
+		return passRun(c.fromClient, kind, size)
 	case 'X':
 		c.goodbye()
 		return errTerminated
@@ -62,7 +66,7 @@ func (c *session) message(kind byte, size int) error {
 		if size > 0 {
 			return c.fatal("invalid message format")
 		}
-		return pass(c.toServer, c.fromClient, size)
+		return pass(c.fromClient, size)
 	case kind == 'B':
 		return c.bind(size)
 	case kind == 'F':
@@ -72,6 +76,9 @@ func (c *session) message(kind byte, size int) error {
 			return err
 		}
 		return c.malformed(kind, c.conn.TooLarge())
+	}
+	if size > longestQuick {
+		c.Slow()
 	}
 	body, err := take(c.fromClient, size)
 	if err != nil {
@@ -136,7 +143,7 @@ func (c *session) malformed(kind byte, r *enforce.Refusal) error {
 
 // bind reads only the start of the message, so that parameters of any size stream through.
 func (c *session) bind(size int) error {
-	start, err := c.fromClient.Peek(min(headerSize+size, c.fromClient.Size()))
+	start, err := c.fromClient.peek(min(headerSize+size, largeBuffer))
 	if err != nil {
 		return err
 	}
@@ -155,7 +162,7 @@ func (c *session) streamed(kind byte, v *enforce.Verdict, size int) error {
 		return err
 	}
 	if send {
-		return pass(c.toServer, c.fromClient, size)
+		return pass(c.fromClient, size)
 	}
 	return skip(c.fromClient, size)
 }
@@ -165,7 +172,7 @@ func (c *session) forward(r request, size int) error {
 	if _, err := c.expect(r); err != nil {
 		return err
 	}
-	return pass(c.toServer, c.fromClient, size)
+	return pass(c.fromClient, size)
 }
 
 // endsBatch reports whether the server answers a message with ReadyForQuery.
@@ -192,6 +199,7 @@ func (c *session) carryOut(kind byte, v *enforce.Verdict) (bool, error) {
 	}
 	r := request{kind: kind, steps: v.Steps, batch: c.conn.Batch()}
 	r.mayCopy = (kind == 'Q' || kind == 'E') && slices.ContainsFunc(v.Steps, func(s *enforce.Step) bool { return s.MayCopy })
+	c.copySent = c.copySent || r.mayCopy
 	send, err := c.expect(r)
 	if send {
 		c.midBatch = !endsBatch(kind)
@@ -284,26 +292,30 @@ func (c *session) refuse(kind byte, refusal *enforce.Refusal, name string) error
 // The server ignores a Sync that it reads during a COPY, but answers it if the COPY has just failed, and
 // nothing tells the two apart. So we wait until it has asked for data, and drop the Sync ourselves.
 func (c *session) duringCopy(kind byte, size int) (handled bool, err error) {
-	for {
+	ends := kind == 'c' || kind == 'f'
+	for c.copySent {
 		copying := false
 		if err := c.await(func() bool { copying = c.copying; return copying || c.copiers == 0 }); err != nil {
 			return true, err
 		}
-		ends := kind == 'c' || kind == 'f'
-		switch {
-		case !copying && ends, copying && (kind == 'S' || kind == 'H'):
+		if c.copySent = copying; !copying {
+			break
+		}
+		if kind == 'S' || kind == 'H' {
 			return true, skip(c.fromClient, size)
-		case !copying:
-			return false, nil
 		}
 		c.mu.Lock()
 		c.copying = false
 		c.mu.Unlock()
 		if ends {
-			return true, pass(c.toServer, c.fromClient, size)
+			return true, pass(c.fromClient, size)
 		}
 		write(c.toServer, 'f', text(fmt.Sprintf("unexpected message type 0x%02X", kind)))
 	}
+	if ends {
+		return true, skip(c.fromClient, size)
+	}
+	return false, nil
 }
 
 // fatal ends a connection whose messages can no longer be told apart, after the answers that it is owed.

@@ -17,6 +17,7 @@ import (
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/duties"
 	"github.com/pgepal/pgepal/internal/enforce"
+	"github.com/pgepal/pgepal/proxy/internal/carrier"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -38,6 +39,7 @@ type Service struct {
 	watcher  *catalog.Watcher
 	journal  *audit.Service
 	duties   *duties.Runner
+	loops    *carrier.Loops
 	database string
 	log      *slog.Logger
 
@@ -63,10 +65,15 @@ func NewService(m *mapping.Mapping, log *slog.Logger) (*Service, error) {
 	if err != nil {
 		return nil, errors.Join(err, journal.Close())
 	}
+	loops, err := carrier.NewLoops()
+	if err != nil {
+		runner.Close()
+		return nil, errors.Join(err, journal.Close())
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Service{
 		watcher: catalog.NewWatcher(reader, m.Catalog.MaxAge, log), journal: journal, database: cmp.Or(config.Database, config.User),
-		duties: runner, log: log, stopWatching: stop, watching: make(chan struct{}),
+		duties: runner, loops: loops, log: log, stopWatching: stop, watching: make(chan struct{}),
 	}
 	s.enforcer = enforce.New(m, s.watcher, journal.Journal, log)
 	s.enforcer.Duties = runner.Before
@@ -84,6 +91,7 @@ func (s *Service) Reloaded(what string, failure error) { s.journal.Reloaded(what
 func (s *Service) Close() error {
 	s.stopWatching()
 	<-s.watching
+	s.loops.Close()
 	s.enforcer.Close()
 	s.duties.Close()
 	return s.journal.Close()
@@ -95,16 +103,19 @@ func (s *Service) Run(ctx context.Context, link Link) error {
 	defer cancel()
 	c := newSession(s, link)
 	ended := make(chan error, 2)
-	run := func(half func() error) {
-		defer func() {
-			if cause := recover(); cause != nil {
-				ended <- c.crashed(cause)
-			}
-		}()
-		ended <- half()
+	start := func(half carrier.Half, run func() error) {
+		var err error
+		c.pair.Start(half, func() {
+			defer func() {
+				if cause := recover(); cause != nil {
+					err = c.crashed(cause)
+				}
+			}()
+			err = run()
+		}, func() { ended <- err })
 	}
-	go run(c.relayAnswers)
-	go run(func() error { return c.serve(ctx) })
+	start(c.answers, c.relayAnswers)
+	start(c.requests, func() error { return c.serve(ctx) })
 
 	var first error
 	for running, draining, done := 2, link.Draining, ctx.Done(); running > 0; {
@@ -124,7 +135,7 @@ func (s *Service) Run(ctx context.Context, link Link) error {
 			c.hangUp()
 		}
 	}
-	c.hangUp()
+	c.pair.Close()
 	if isHangUp(first) {
 		return nil
 	}

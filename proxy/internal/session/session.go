@@ -1,7 +1,6 @@
 package session
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -9,31 +8,37 @@ import (
 	"runtime/debug"
 	"sync"
 	"syscall"
-	"time"
 
 	"github.com/pgepal/pgepal/internal/enforce"
+	"github.com/pgepal/pgepal/proxy/internal/carrier"
 )
 
-// session is one client's connection. One goroutine reads the client, decides and writes to the server;
-// another reads the server and writes to the client. They share only what is under mu.
+// session is one client's connection. One half reads the client, decides and writes to the server; the
+// other reads the server and writes to the client. They share only what is under mu, and neither reads,
+// writes or waits while it holds that.
 type session struct {
 	*Service
 	Link
+	pair              carrier.Pair
+	requests, answers carrier.Half
 
 	// The client's side.
 	conn       *enforce.Conn
-	fromClient *bufio.Reader
-	toServer   *bufio.Writer
+	fromClient *reader
+	toServer   *writer
 	// midBatch is true where extended messages have been sent since the last Sync.
 	midBatch bool
+	// copySent is true until it is known that no COPY is under way.
+	copySent bool
 	taken    []outcome
 
 	// The server's side.
-	fromServer *bufio.Reader
-	toClient   *bufio.Writer
+	fromServer *reader
+	toClient   *writer
 
-	mu      sync.Mutex
-	changed sync.Cond
+	mu sync.Mutex
+	// waiting is what the client's side is waiting for.
+	waiting func() bool
 	// queue has the requests that the server has yet to finish answering, from head on.
 	queue    []request
 	head     int
@@ -74,27 +79,23 @@ type outcome struct {
 	name, value string
 }
 
-const bufferSize = 8 << 10
-
 func newSession(s *Service, link Link) *session {
-	c := &session{Service: s, Link: link, toServer: bufio.NewWriterSize(link.Server, bufferSize), toClient: bufio.NewWriterSize(link.Client, bufferSize)}
-	c.fromClient = bufio.NewReaderSize(flushing{link.Client, c.toServer}, bufferSize)
-	c.fromServer = bufio.NewReaderSize(flushing{link.Server, c.toClient}, bufferSize)
-	c.changed.L = &c.mu
+	c := &session{Service: s, Link: link, pair: s.loops.Carry(link.Client, link.Server)}
+	c.requests, c.answers = c.pair.Halves()
+	c.toServer, c.toClient = &writer{to: c.requests}, &writer{to: c.answers}
+	c.fromClient, c.fromServer = &reader{from: c.requests, out: c.toServer}, &reader{from: c.answers, out: c.toClient}
 	return c
 }
 
-// flushing sends on what has been read so far before it waits for more.
-type flushing struct {
-	from io.Reader
-	to   *bufio.Writer
-}
+// Slow implements enforce.Server.
+func (c *session) Slow() { c.requests.Slow() }
 
-func (f flushing) Read(p []byte) (int, error) {
-	if err := f.to.Flush(); err != nil {
-		return 0, err
+// changed wakes the client's side if it is waiting for the server. It needs mu.
+func (c *session) changed() {
+	if c.waiting != nil && (c.closed || c.waiting()) {
+		c.waiting = nil
+		c.requests.Wake()
 	}
-	return f.from.Read(p)
 }
 
 var (
@@ -119,13 +120,9 @@ func (c *session) crashed(cause any) error {
 func (c *session) hangUp() {
 	c.mu.Lock()
 	c.closed = true
-	c.changed.Broadcast()
+	c.changed()
 	c.mu.Unlock()
-	// Closing TLS writes an alert, which a peer that does not read would hold up.
-	for _, conn := range []net.Conn{c.Client, c.Server} {
-		_ = conn.SetDeadline(time.Now().Add(100 * time.Millisecond))
-		_ = conn.Close()
-	}
+	c.pair.HangUp()
 }
 
 // drain ends the session now if it is idle, or else at its next ReadyForQuery outside a transaction.
@@ -134,7 +131,7 @@ func (c *session) drain() {
 	defer c.mu.Unlock()
 	if c.draining = true; c.idle {
 		c.closed = true
-		_ = c.Server.SetReadDeadline(time.Now())
+		c.pair.StopAnswers()
 	}
 }
 
@@ -204,9 +201,9 @@ func (c *session) await(done func() bool) error {
 	}
 	c.mu.Unlock()
 	if c.midBatch {
-		_, _ = c.toServer.Write(flushMessage) // an error shows at the flush
+		c.toServer.write(flushMessage) // an error shows at the flush
 	}
-	if err := c.toServer.Flush(); err != nil {
+	if err := c.toServer.flush(); err != nil {
 		return err
 	}
 	c.mu.Lock()
@@ -215,7 +212,10 @@ func (c *session) await(done func() bool) error {
 		if c.closed {
 			return errClosed
 		}
-		c.changed.Wait()
+		c.waiting = done
+		c.mu.Unlock()
+		c.requests.Wait()
+		c.mu.Lock()
 	}
 	return nil
 }

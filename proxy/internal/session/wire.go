@@ -1,11 +1,9 @@
 package session
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"io"
 	"slices"
 	"strconv"
 
@@ -20,8 +18,8 @@ const headerSize = 5 // the type, and a length that counts itself
 var errBadLength = errors.New("invalid message length")
 
 // peekHeader returns the next message's type and the size of its body, without taking it.
-func peekHeader(r *bufio.Reader) (kind byte, size int, err error) {
-	header, err := r.Peek(headerSize)
+func peekHeader(r *reader) (kind byte, size int, err error) {
+	header, err := r.peek(headerSize)
 	if err != nil {
 		return 0, 0, err
 	}
@@ -32,49 +30,45 @@ func peekHeader(r *bufio.Reader) (kind byte, size int, err error) {
 	return header[0], int(length) - 4, nil
 }
 
-// pass copies the next message, of any size, through the buffers.
-func pass(to *bufio.Writer, from *bufio.Reader, size int) error {
-	for left := headerSize + size; left > 0; {
-		if _, err := from.Peek(1); err != nil {
-			return err
+// pass copies the next message, of any size, to the other side.
+func pass(from *reader, size int) error { return from.each(headerSize+size, from.out.write) }
+
+// passRun copies every message of one kind that has arrived, in one piece. Rows go this way.
+func passRun(from *reader, kind byte, size int) error {
+	data, end := from.buffered(), headerSize+size
+	for end+headerSize <= len(data) && data[end] == kind {
+		length := int(int32(binary.BigEndian.Uint32(data[end+1:])))
+		if length < 4 {
+			break
 		}
-		chunk, _ := from.Peek(min(left, from.Buffered()))
-		if _, err := to.Write(chunk); err != nil {
-			return err
-		}
-		n, _ := from.Discard(len(chunk))
-		left -= n
+		end += 1 + length
 	}
-	return nil
+	return from.each(end, from.out.write)
 }
 
-func skip(from *bufio.Reader, size int) error {
-	_, err := from.Discard(headerSize + size)
-	return err
-}
+func skip(from *reader, size int) error { return from.each(headerSize+size, func([]byte) {}) }
 
 // take returns the next message's body. A small one is valid only until the next read. Memory for a
 // large one is taken as it arrives, so a length alone costs nothing.
-func take(from *bufio.Reader, size int) ([]byte, error) {
-	if headerSize+size <= from.Size() {
-		whole, err := from.Peek(headerSize + size)
+func take(from *reader, size int) ([]byte, error) {
+	if headerSize+size <= largeBuffer {
+		whole, err := from.peek(headerSize + size)
 		if err != nil {
 			return nil, err
 		}
-		return whole[headerSize:], skip(from, size)
+		from.at += len(whole)
+		return whole[headerSize:], nil
 	}
-	if _, err := from.Discard(headerSize); err != nil {
+	var whole []byte
+	if err := from.each(headerSize+size, func(piece []byte) {
+		if len(whole)+len(piece) > cap(whole) {
+			whole = slices.Grow(whole, min(headerSize+size-len(whole), len(whole)+len(piece)))
+		}
+		whole = append(whole, piece...)
+	}); err != nil {
 		return nil, err
 	}
-	var body []byte
-	for len(body) < size {
-		more := min(size-len(body), max(len(body), 64<<10))
-		body = slices.Grow(body, more)[:len(body)+more]
-		if _, err := io.ReadFull(from, body[len(body)-more:]); err != nil {
-			return nil, err
-		}
-	}
-	return body, nil
+	return whole[headerSize:], nil
 }
 
 // frame appends a message made of the given parts.
@@ -91,9 +85,11 @@ func frame(dst []byte, kind byte, parts ...[]byte) []byte {
 }
 
 // write sends a message without copying its body. An error shows when the writer is flushed.
-func write(to *bufio.Writer, kind byte, body []byte) {
-	_, _ = to.Write(binary.BigEndian.AppendUint32(append(to.AvailableBuffer(), kind), uint32(4+len(body))))
-	_, _ = to.Write(body)
+func write(to *writer, kind byte, body []byte) {
+	to.header[0] = kind
+	binary.BigEndian.PutUint32(to.header[1:], uint32(4+len(body)))
+	to.write(to.header[:])
+	to.write(body)
 }
 
 func text(s string) []byte { return append([]byte(s), 0) }

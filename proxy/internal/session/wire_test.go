@@ -1,10 +1,10 @@
 package session
 
 import (
-	"bufio"
 	"bytes"
 	"maps"
 	"testing"
+	"testing/iotest"
 
 	"github.com/jackc/pgx/v5/pgproto3"
 )
@@ -36,7 +36,7 @@ func FuzzMessages(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		declared(map[string]string{"options": string(data)})
-		from := bufio.NewReaderSize(bytes.NewReader(data), 16)
+		from := &reader{from: iotest.HalfReader(bytes.NewReader(data)), out: &writer{}}
 		_, size, err := peekHeader(from)
 		if err != nil {
 			return
