@@ -178,6 +178,14 @@ func TestErrorsKeepWhatORMsRelyOnAndLoseForbiddenValues(t *testing.T) {
 	}
 }
 
+func TestPlansDoNotReachTheClientAsDebugMessages(t *testing.T) {
+	w := deploy(t, setup{}).Proxy.wire(t, "newsletter", "options='-c client_min_messages=log'")
+	w.send(t, says("SET debug_print_plan = on; SELECT name FROM customers")...)
+	if notice := receive[*pgproto3.NoticeResponse](t, w); notice.Message != "plan:" || !strings.Contains(notice.Detail, "withholds") {
+		t.Errorf("got %.200v", notice)
+	}
+}
+
 func TestMistakesGetTheServersOwnErrorAndPosition(t *testing.T) {
 	d := deploy(t, setup{})
 	through, direct := d.Proxy.connect(t, "storefront", forOrders), d.Direct.connect(t, "storefront")

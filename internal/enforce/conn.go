@@ -10,6 +10,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/internal/sqltext"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -159,7 +160,7 @@ func (c *client) lenient() bool { return c.login.Observe || c.login.Unrestricted
 // search_path, so it names nothing without its schema.
 func (c *Conn) askSettings(query catalog.Query, more string) (*settings, error) {
 	names := append([]string{lineage.SearchPath, lineage.Role, lineage.SessionAuthorization, lineage.ClientEncoding,
-		lineage.StandardStrings, purposeSetting, userCategorySetting}, slices.Collect(maps.Keys(c.declarable))...)
+		lineage.StandardStrings, purposeSetting, userCategorySetting, schema.Setting}, slices.Collect(maps.Keys(c.declarable))...)
 	calls := make([]string, len(names))
 	for i, name := range names {
 		calls[i] = "pg_catalog.current_setting(" + sqltext.QuoteString(name) + ", true)"
@@ -283,7 +284,7 @@ func (c *Conn) Done(step *Step, rolledBack bool) {
 	if made := step.statement.Creations; made != nil {
 		c.tx.creations = slices.Concat(c.tx.creations, made)
 	}
-	c.stale = c.stale || step.statement.ChangesSchema || step.statement.ChangesTemp
+	c.stale = c.stale || step.statement.ChangesSchema || step.statement.ChangesTemp && c.usesTemp
 }
 
 // Abandoned takes the news that a step failed, or was skipped after one that did.

@@ -14,8 +14,8 @@ import (
 
 // Report is the fields of an error or a notice from the server that may need changing.
 type Report struct {
-	Code, Message, Detail, Hint, Where string
-	Schema, Table, Constraint          string
+	Severity, Code, Message, Detail, Hint, Where string
+	Schema, Table, Constraint                    string
 }
 
 // keyDetail is the English form of the detail of a unique or foreign key violation. The end is matched
@@ -68,6 +68,10 @@ func (s *Step) rowDenial(table string) *denial {
 
 // mayShow reports whether a detail can only hold values that the connection may read.
 func (s *Step) mayShow(r *Report) bool {
+	// With debug_print_plan it is a plan, with its estimates and the values of a foreign key's own queries.
+	if r.Severity == "LOG" || r.Severity == "DEBUG" {
+		return false
+	}
 	violation := strings.HasPrefix(r.Code, "23") || strings.HasPrefix(r.Code, "44")
 	writes := s.commits || s.statement.Written != nil || s.statement.Late
 	if !violation && (r.Where == "" || !writes) {

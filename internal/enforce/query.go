@@ -151,6 +151,12 @@ func (c *Conn) mayRun(d *decision, effects []lineage.Effect, at *situation) *den
 		return &denial{reason: lineage.Opaque, message: "a statement that may commit by itself follows a SET in the same transaction",
 			hint: "Send the SET first, as a statement of its own."}
 	}
+	if at.tx.holding && (d.statement.ChangesSchema || d.statement.ChangesTemp || slices.ContainsFunc(effects, func(e lineage.Effect) bool {
+		return e.Kind == lineage.ResetAll || e.Name == lineage.SearchPath || e.Name == lineage.Role || e.Name == lineage.SessionAuthorization
+	})) {
+		return &denial{reason: lineage.Opaque, message: "this would change what the functions of a cursor WITH HOLD read when the transaction commits",
+			hint: "Commit first, or do it before declaring the cursor."}
+	}
 	for _, e := range effects {
 		if e.Kind == lineage.Prepare || e.Kind == lineage.Declare {
 			return c.room(e.Name)

@@ -32,6 +32,8 @@ type transaction struct {
 	failed     bool
 	// dirty is true where the transaction has changed a setting, so that its end matters.
 	dirty bool
+	// holding is true where a cursor WITH HOLD will run functions when the transaction commits.
+	holding bool
 	// unsure is true where the server may have kept something else than we did, and should be asked.
 	unsure bool
 }
@@ -57,7 +59,7 @@ func (t *transaction) end(commit bool) {
 		t.frame = t.begun
 	}
 	t.assume(t.session)
-	t.savepoints, t.block, t.failed, t.dirty = nil, false, false, false
+	t.savepoints, t.block, t.failed, t.dirty, t.holding = nil, false, false, false, false
 }
 
 // apply follows one effect of a statement that has succeeded.
@@ -80,6 +82,9 @@ func (t *transaction) apply(e lineage.Effect) {
 		t.end(true) // it commits at once
 	case lineage.ResetAll:
 		t.current, t.session, t.dirty = t.resetAll(t.current), t.resetAll(t.session), true
+	case lineage.Declare:
+		t.holding = t.holding || e.Hold && e.Calls
+		t.dirty = t.dirty || t.holding
 	case lineage.Begin:
 		t.block = true
 	case lineage.Commit, lineage.Rollback:

@@ -107,16 +107,18 @@ func (c *Conn) running(d *decision, effects []lineage.Effect) *Step {
 // sending notes what a step that is being sent may do, whether or not it succeeds.
 func (c *Conn) sending(step *Step) {
 	s := step.statement
-	if (s.ChangesSchema || s.ChangesTemp) && !c.changedSchema && !c.changedTemp && !c.stale && c.shared == c.atBegin {
+	// Pools send DISCARD ALL all the time, mostly with no temporary table to discard.
+	changesTemp := s.ChangesTemp && (c.usesTemp || !step.nameless)
+	if (s.ChangesSchema || changesTemp) && !c.changedSchema && !c.changedTemp && !c.stale && c.shared == c.atBegin {
 		c.clean = c.view
 	}
 	if step.commits && !c.tx.failed || s.Commits {
 		c.clean = nil
 	}
-	c.changedSchema, c.changedTemp = c.changedSchema || s.ChangesSchema, c.changedTemp || s.ChangesTemp
-	c.usesTemp = c.usesTemp || s.ChangesTemp
+	c.changedSchema, c.changedTemp = c.changedSchema || s.ChangesSchema, c.changedTemp || changesTemp
+	c.usesTemp = c.usesTemp || changesTemp
 	c.planned = c.planned || s.Late
-	c.unsettled = c.unsettled || s.ChangesSchema || s.ChangesTemp
+	c.unsettled = c.unsettled || s.ChangesSchema || changesTemp
 	for _, e := range step.effects {
 		switch e.Kind {
 		case lineage.Begin, lineage.Savepoint, lineage.Release:

@@ -146,9 +146,11 @@ type Effect struct {
 	Kind        EffectKind
 	Name, Value string
 	Local       bool
-	Chain       bool       // COMMIT AND CHAIN
-	Hold        bool       // DECLARE … WITH HOLD
-	Args        [3]Operand // of set_config
+	Chain       bool // COMMIT AND CHAIN
+	Hold        bool // DECLARE … WITH HOLD
+	// Calls is true for a cursor whose query calls functions.
+	Calls bool
+	Args  [3]Operand // of set_config
 }
 
 // Operand is a constant, or the number of a parameter.

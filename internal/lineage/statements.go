@@ -91,10 +91,11 @@ func (a *analyzer) utility(sc *scope, n *pg.Node, top bool) *node {
 		if sc.unit.body != nil {
 			return a.effect(sc, false, "DECLARE CURSOR", declared)
 		}
-		if top {
+		q := a.dataStatement(sc, s.DeclareCursorStmt.Query, true)
+		if declared.Calls = a.out.Calls; top {
 			a.out.Effects = append(a.out.Effects, declared)
 		}
-		return a.dataStatement(sc, s.DeclareCursorStmt.Query, true).all()
+		return q.all()
 	case *pg.Node_FetchStmt:
 		a.fetch(sc, s.FetchStmt.Portalname)
 		return nil

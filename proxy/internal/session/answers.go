@@ -240,7 +240,7 @@ func (c *session) review(a *answering, kind byte, all reportFields) []byte {
 		return all.with('P', "").message(kind)
 	}
 	r := enforce.Report{
-		Code: all.get('C'), Message: all.get('M'), Detail: all.get('D'), Hint: all.get('H'), Where: all.get('W'),
+		Severity: all.get('V'), Code: all.get('C'), Message: all.get('M'), Detail: all.get('D'), Hint: all.get('H'), Where: all.get('W'),
 		Schema: all.get('s'), Table: all.get('t'), Constraint: all.get('n'),
 	}
 	if refusal := step.Review(&r); refusal != nil && kind == 'E' {
