@@ -3,6 +3,7 @@ package rowsql
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/pgepal/pgepal/engine"
 )
@@ -121,12 +122,18 @@ func (t *translator) matches(s scalar, source string, candidates *engine.Expr) s
 func (t *translator) oneOf(x string, candidates *engine.Expr) string {
 	values := comparableValues(candidates)
 	switch {
+	case len(values) > 1 && candidates.Type() == engine.String && strings.HasSuffix(x, byCodePoint):
+		elements := make([]string, len(values))
+		for i, value := range values {
+			elements[i] = forEquality(t.constant(engine.String, value))
+		}
+		return among(forEquality(x), arrayOf("text", elements...))
 	case len(values) > 1:
 		return among(x, t.constants(candidates.Type(), values))
 	case candidates.Type() == engine.Boolean:
 		return is(x, values[0] == "true")
 	}
-	return op(x, "=", t.constant(candidates.Type(), values[0]))
+	return equal(x, t.constant(candidates.Type(), values[0]))
 }
 
 // relate translates the predicates on two bags, and on a value and a bag.

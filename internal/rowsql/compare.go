@@ -15,6 +15,9 @@ func (t *translator) compare(operator string, a, b *engine.Expr) string {
 		operator, a, b = mirrored[operator], b, a
 	}
 	x, y := t.value(a), t.value(b)
+	if a.Type() == engine.String && operator == "=" {
+		return equal(x, y)
+	}
 	if a.Type() != engine.Double {
 		return op(x, operator, y)
 	}

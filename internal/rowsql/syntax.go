@@ -29,7 +29,25 @@ func literal(text, typ string) string { return cast(quote(text), typ) }
 func null(typ string) string { return cast("NULL", typ) }
 
 // asText makes comparisons go by code point, whatever the collation of x.
-func asText(x string) string { return "(" + cast(x, "text") + ` COLLATE pg_catalog."C")` }
+func asText(x string) string { return "(" + cast(x, "text") + byCodePoint }
+
+const byCodePoint = ` COLLATE pg_catalog."C")`
+
+// forEquality gives SQL the database's collation in place of asText's. That is never one which takes different
+// strings as equal, and it is the one that an index of the column is likely to have.
+func forEquality(x string) string {
+	if before, is := strings.CutSuffix(x, byCodePoint); is {
+		return before + ` COLLATE pg_catalog."default")`
+	}
+	return x
+}
+
+func equal(x, y string) string {
+	if strings.HasSuffix(x, byCodePoint) && strings.HasSuffix(y, byCodePoint) {
+		x, y = forEquality(x), forEquality(y)
+	}
+	return op(x, "=", y)
+}
 
 // among is false for an empty array even if x is NULL. The array must not be a bare subquery.
 func among(x, array string) string { return op(x, "=", "ANY ("+array+")") }
