@@ -152,8 +152,8 @@ func (c *Conn) needsRuling(d *decision) bool {
 	if c.lenient() || d.ruling == "" && (!c.ruled || d.statement.Written == nil && !d.statement.Late || d.nameless) {
 		return false
 	}
-	// A schema change must stay the only statement of its query.
-	if d.ruling == "" && d.statement.Commits {
+	// VACUUM and its like must stay the only statement of their query, and write no row.
+	if d.ruling == "" && d.statement.Commits && !d.statement.Calls {
 		return false
 	}
 	if d.ruling != "" {

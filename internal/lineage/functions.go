@@ -93,6 +93,7 @@ func (a *analyzer) invoke(sc *scope, f *catalog.Function, args []value) *node {
 func (a *analyzer) declared(f *catalog.Function, entry *mapping.Function) *node {
 	a.out.OpensCursor = a.out.OpensCursor || f.Returns == cursorType || slices.ContainsFunc(f.All, func(p catalog.Parameter) bool { return p.Type == cursorType })
 	a.out.Commits = a.out.Commits || f.Kind == 'p'
+	a.out.Late, a.out.Calls = true, true
 	all := &node{}
 	for _, op := range slices.Sorted(maps.Keys(entry.Categories)) {
 		n := &node{use: &use{op: op, declared: mapping.Name(f.Name), categories: entry.Categories[op]}}
