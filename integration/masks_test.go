@@ -107,3 +107,21 @@ func TestMasks(t *testing.T) {
 		}
 	})
 }
+
+func TestAMaskKeepsItsColumnsType(t *testing.T) {
+	s := club(t, `CREATE TYPE mood AS ENUM ('ok'); CREATE TYPE pair AS (a int, b json); CREATE DOMAIN "Shorts" AS short[];
+		CREATE TABLE kinds (id int PRIMARY KEY, a timestamptz(3), b time(2), c interval day to second(1), d interval year, e interval(2), f char(4),
+			g bit(3), h "char", i name, j varchar(3)[], k numeric(4), l mood, m mood[], n pair, o short DEFAULT 'o', p "Shorts", q point, r int2vector,
+			s int4range, u timetz(1)[], v text COLLATE "C", w bit varying(4), x oid, y bpchar);
+		INSERT INTO kinds (id) VALUES (1);`)
+	s.Mapping += `  kinds: {rows: account, columns: {id: account, "*": payment-card}}`
+	d := deploy(t, s)
+	proxied, native := observe(t, d.Proxy, "clerk"), observe(t, d.Direct, "native")
+	for _, sql := range []string{"TABLE kinds", "SELECT * FROM kinds GROUP BY id", "UPDATE kinds SET id = 1 RETURNING *",
+		"SELECT k.*::text AS whole, to_jsonb(k) ->> 'id' FROM kinds k", "SELECT (k).id FROM things LEFT JOIN kinds k (id, z, z2, z3, z4, z5, z6, z7, z8, z9, z10, z11) USING (id)"} {
+		got, want := proxied.see(t, "extended", sql), native.see(t, "extended", sql)
+		if want = strings.NewReplacer("|o|", "|NULL|", ",o,", ",,").Replace(want); got != want {
+			t.Errorf("%s\n got: %s\nwant: %s", sql, got, want)
+		}
+	}
+}

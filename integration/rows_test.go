@@ -108,6 +108,16 @@ SELECT $2::text, name FROM people WHERE id = $1 <- 3|x
 SELECT name FROM people WHERE id BETWEEN $1 AND $1 + 2 AND email <> lower($2) AND age < $3::int * 2 <- 1|X|50
 SELECT name FROM people WHERE id = $1 + 2 <- 1 ;; SELECT name FROM people WHERE id = $1 + 4 <- 1
 SELECT id FROM people; SET LOCAL epal.purpose = 'profiling'; SELECT id FROM people; SELECT id FROM visits
+SELECT id FROM people WHERE (id, name) IN ((1, 'Ada'), (2, 'Ben')) AND abs(id) > 0
+SELECT id FROM people WHERE (id, age) NOT IN ((1, 40), (2, 3)) AND (id, name) > (0, '') OR (id, age) = (1, abs(age))
+SELECT name FROM people WHERE id = $1::int + 1 AND email = lower($2) AND name <> $3 || 'x\y' <- 0|1|a
+SELECT p.name FROM visits v JOIN people p ON p.id = person_id WHERE day < now() - $1::interval AND v.id > 0 <- 1 day
+SELECT * FROM people WHERE id = 1 AND (SELECT p2 FROM people p2 WHERE p2.id = people.id) IS NOT NULL
+SELECT count(*) FROM people p WHERE EXISTS (SELECT * FROM visits WHERE person_id = p.id)
+SELECT count(p), count(DISTINCT n) FROM things LEFT JOIN people p USING (id) LEFT JOIN notes n USING (id)
+SELECT t.name, p.name FROM things t LEFT JOIN people p ON p.id = t.id GROUP BY t.id, p.id ORDER BY p.name COLLATE "C"
+SELECT name, (SELECT max(note) FROM visits WHERE person_id = p.id AND lower(p.name) > '') FROM things LEFT JOIN people p USING (name) GROUP BY name, p.id
+SELECT x.name FROM (SELECT p.name, p.doc FROM things t LEFT JOIN people p ON p.id = t.id GROUP BY p.id) x WHERE x.doc IS NULL
 COPY people TO STDOUT
 COPY public.people (name, id) TO STDOUT WITH (FORMAT csv, HEADER, FORCE_QUOTE (name))
 COPY notes TO STDOUT
@@ -144,6 +154,9 @@ UPDATE cards SET name = 'n' WHERE label IN ('P1', 'P2') RETURNING *
 UPDATE fenced SET name = 'n' RETURNING id
 DELETE FROM nested WHERE lower(name) = 'ada'
 DELETE FROM people
+UPDATE people SET age = 1 WHERE (id, age) IN ((1, 40), (2, abs(age)), (3, 10)) RETURNING id
+DELETE FROM visits WHERE day < current_date - $1::int AND id > 0 <- 1
+MERGE INTO people p USING things t ON t.id = p.id AND p.age > $1::int + 1 AND lower(p.name) > '' WHEN MATCHED THEN DELETE WHEN NOT MATCHED THEN DO NOTHING <- 1
 DELETE FROM notes * WHERE id > 0 RETURNING tableoid::regclass
 DELETE FROM people WHERE random() < 2
 WITH moved AS (DELETE FROM notes RETURNING *) INSERT INTO notes SELECT id + 10 + person_id * 10, person_id, note, ok FROM moved

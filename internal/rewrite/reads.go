@@ -52,7 +52,7 @@ func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string)
 	var list []string
 	shown := func(c *catalog.Column) string {
 		if m, is := p.Masks[c.Name]; is {
-			return s.masked(c, m, schema.Row)
+			return s.masked(rel, c, m, schema.Row)
 		}
 		return schema.Row + "." + sqltext.QuoteName(c.Name)
 	}
@@ -64,7 +64,7 @@ func (s *splicer) standIn(site *lineage.Site, p *Protection, unguarded []string)
 		case !site.Used[c.Name] && s.text.SQL == "" && !site.WholeRow && site.Stars == nil && !s.listsColumns(site) && !isNamed(site, c.Name):
 			continue
 		case !site.Used[c.Name]:
-			value = "CAST(NULL AS " + s.typeOf(c) + ")"
+			value = nullOf(rel, c)
 		case hides(c.Name):
 			value = behindGate(scanIsOpen, value)
 		}

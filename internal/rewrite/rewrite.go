@@ -173,7 +173,7 @@ func qualified(name catalog.Name) string {
 	return sqltext.QuoteName(name.Schema) + "." + sqltext.QuoteName(name.Name)
 }
 
-// typeOf returns a column's type without its domains, whose constraints a NULL or a mask need not meet.
+// typeOf returns a column's type without its domains, whose constraints a mask need not meet.
 func (r *Rewriter) typeOf(c *catalog.Column) string {
 	t := r.baseType(c.Type)
 	if t == nil {
@@ -193,15 +193,23 @@ func (r *Rewriter) baseType(oid catalog.OID) *catalog.Type {
 	return t
 }
 
+// nullOf returns a NULL of exactly a column's type. As the field of a NULL row, it is not held to a domain's constraints.
+func nullOf(rel *catalog.Relation, c *catalog.Column) string {
+	return "(CAST(NULL AS " + qualified(rel.Name) + "))." + sqltext.QuoteName(c.Name)
+}
+
 // masked returns what a column shows for the row of that alias.
-func (r *Rewriter) masked(c *catalog.Column, m Mask, alias string) string {
-	value := "NULL"
+func (r *Rewriter) masked(rel *catalog.Relation, c *catalog.Column, m Mask, alias string) string {
+	value := nullOf(rel, c)
 	if m.Value.SQL != "" {
-		value = m.Value.For(alias)
+		value = "CAST(" + m.Value.For(alias) + " AS " + r.typeOf(c) + ")"
 	}
-	value = "CAST(" + value + " AS " + r.typeOf(c) + ")"
 	if m.Unless.SQL == "" {
 		return value
 	}
-	return "CAST(CASE WHEN " + m.Unless.For(alias) + " THEN " + alias + "." + sqltext.QuoteName(c.Name) + " ELSE " + value + " END AS " + r.typeOf(c) + ")"
+	value = "(CASE WHEN " + m.Unless.For(alias) + " THEN " + alias + "." + sqltext.QuoteName(c.Name) + " ELSE " + value + " END)"
+	if m.Value.SQL == "" {
+		return value
+	}
+	return "CAST(" + value + " AS " + r.typeOf(c) + ")"
 }

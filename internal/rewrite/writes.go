@@ -170,7 +170,7 @@ func (s *splicer) maskReturning(site *lineage.Site, p *Protection, alias string)
 	}
 	shown := func(c *catalog.Column) string {
 		if m, is := p.Masks[c.Name]; is {
-			return "(SELECT " + s.masked(c, m, alias) + " AS " + sqltext.QuoteName(c.Name) + ")"
+			return "(SELECT " + s.masked(site.Relation, c, m, alias) + " AS " + sqltext.QuoteName(c.Name) + ")"
 		}
 		return ""
 	}
