@@ -189,7 +189,7 @@ func TestPlansDoNotReachTheClientAsDebugMessages(t *testing.T) {
 func TestMistakesGetTheServersOwnErrorAndPosition(t *testing.T) {
 	d := deploy(t, setup{})
 	through, direct := d.Proxy.connect(t, "storefront", forOrders), d.Direct.connect(t, "storefront")
-	for _, sql := range []string{"SELECT 'é', nmae FROM customers", "SELECT 'é' FROM FROM", "SELECT * FROM nothing", "SELECT c.nothing FROM customers c",
+	for _, sql := range []string{"SELECT 'é', naame FROM customers", "SELECT 'é' FROM FROM", "SELECT * FROM nothing", "SELECT c.nothing FROM customers c",
 		"SELECT nothing(1)", "SELECT 'é'::nothing", "SELECT 'open", "SELECT 'é'; SELECT 1 FROM nothing", "SELECT 'é'; SELEC 1"} {
 		for name, send := range protocols {
 			code := map[bool]string{true: "42601"}[name == "extended" && strings.Contains(sql, ";")]

@@ -36,6 +36,21 @@ func (a *analyzer) output(sc *scope, n *pg.Node) value {
 	return v
 }
 
+// equatedLate covers an equality in HAVING between a column and something that can fail. The planner may
+// move it into WHERE, and from there onto any column that is equal to this one.
+func (a *analyzer) equatedLate(sc *scope, n *pg.Node) {
+	for _, arg := range n.GetBoolExpr().GetArgs() {
+		a.equatedLate(sc, arg)
+	}
+	if e := n.GetAExpr(); e != nil && slices.Contains([]string{"=", "<>"}, lastName(e.Name)) {
+		for _, pair := range [][2]*pg.Node{{e.Lexpr, e.Rexpr}, {e.Rexpr, e.Lexpr}} {
+			if pair[0].GetColumnRef() != nil && pair[1].GetColumnRef() == nil && !a.harmless(sc, pair[1]) && !a.staysPut(sc, pair[1]) {
+				a.exposeAll = true
+			}
+		}
+	}
+}
+
 // onlyRow notes a VALUES of one row, which the planner treats as a select list.
 func (a *analyzer) onlyRow(sc *scope, exprs []*pg.Node, row *shape) {
 	if !slices.ContainsFunc(exprs, func(n *pg.Node) bool { return !a.harmless(sc, n) }) {

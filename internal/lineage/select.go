@@ -100,6 +100,7 @@ func (a *analyzer) plainSelect(sc *scope, s *pg.SelectStmt, q *query, outermost 
 	clause := sc.level.clause
 	sc.level.clause = Condition
 	q.rows.need(a.as(sc, s.HavingClause, boolType))
+	a.equatedLate(sc, s.HavingClause)
 	sc.level.clause = clause
 }
 
