@@ -22,7 +22,7 @@ type options struct {
 func main() {
 	var o options
 	flag.IntVar(&o.rounds, "rounds", 5, "how many times each side runs")
-	flag.IntVar(&o.seconds, "seconds", 3, "the length of one pgbench run")
+	flag.IntVar(&o.seconds, "seconds", 2, "the length of one pgbench run; four times that for 64 clients")
 	flag.IntVar(&o.megabytes, "megabytes", 1000, "the size of the large result and of each COPY")
 	flag.IntVar(&o.tables, "tables", 10000, "the tables and the rules of the large deployment")
 	flag.IntVar(&o.idle, "idle", 1000, "the idle connections")

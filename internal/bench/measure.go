@@ -67,12 +67,14 @@ func number(pattern, text string) (n float64) {
 }
 
 func (r *rig) pgbench(clients int, args ...string) func(context.Context, *side) (sample, error) {
+	// With many clients, a short run is mostly the warming up of their server processes.
+	seconds := r.seconds * (1 + clients/20)
 	return func(ctx context.Context, s *side) (sample, error) {
 		dir, err := os.MkdirTemp(r.dir, "log")
 		if err != nil {
 			return sample{}, err
 		}
-		out, err := output(ctx, append(append([]string{"pgbench", "-n", "-c", strconv.Itoa(clients), "-j", strconv.Itoa(min(clients, 2)), "-T", strconv.Itoa(r.seconds),
+		out, err := output(ctx, append(append([]string{"pgbench", "-n", "-c", strconv.Itoa(clients), "-j", strconv.Itoa(min(clients, 2)), "-T", strconv.Itoa(seconds),
 			"-l", "--sampling-rate", "0.1", "--log-prefix", filepath.Join(dir, "log")}, args...), s.dsn())...)
 		if err != nil {
 			return sample{}, err
