@@ -28,7 +28,7 @@ func (b *buffer) keep(kept []byte, large bool) {
 		b.large = largeBuffers.Get().(*[largeBuffer]byte)
 		fallthrough
 	case large:
-		b.data = append(b.large[:0], kept...)
+		b.data = b.large[:copy(b.large[:], kept)]
 	default:
 		if b.data = append(b.small[:0], kept...); b.large != nil {
 			largeBuffers.Put(b.large)
