@@ -64,6 +64,7 @@ func TestDutiesAreHeldUntilConfirmedAfterAKeyChangesType(t *testing.T) {
 
 func TestDutiesComeBackFromADumpHeldUntilConfirmed(t *testing.T) {
 	t.Parallel()
+	needPgDump(t)
 	f := openShop(t, setup{})
 	query(t, f.app, signUp(10))
 	f.timePasses()

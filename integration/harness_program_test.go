@@ -88,6 +88,18 @@ func program(t *testing.T, name string) string {
 	return ""
 }
 
+// needPgDump skips where pg_dump is older than the server, and so refuses it. CI runs such a test on the
+// server that came with its pg_dump.
+func needPgDump(t *testing.T) {
+	t.Helper()
+	var major int
+	_, err := fmt.Sscanf(run(t, nil, program(t, "pg_dump"), "--version"), "pg_dump (PostgreSQL) %d", &major)
+	must(t, err)
+	if server := pgtest.Server(t).Version; major < server {
+		t.Skipf("pg_dump %d cannot dump PostgreSQL %d", major, server)
+	}
+}
+
 // run runs a command to its end, with more environment, and returns all that it printed.
 func run(t *testing.T, env []string, command ...string) string {
 	t.Helper()

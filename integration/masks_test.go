@@ -98,6 +98,7 @@ func TestMasks(t *testing.T) {
 		wantDenial(t, failureOf(t, proxied.Conn, "EXPLAIN SELECT card FROM people"), "opaque")
 	})
 	t.Run("make a masked dump", func(t *testing.T) {
+		needPgDump(t)
 		query(t, d.Direct.connect(t, pgserver.Superuser), "DROP SCHEMA masked CASCADE")
 		for _, format := range []string{"--no-owner", "--inserts"} {
 			dump := run(t, d.Proxy.env("clerk"), program(t, "pg_dump"), "-N", "pgepal", format)

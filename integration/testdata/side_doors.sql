@@ -63,7 +63,7 @@ CREATE FUNCTION twin(int, int) RETURNS text LANGUAGE sql AS 'SELECT card_of(1)';
 CREATE FUNCTION paid(products) RETURNS text LANGUAGE sql AS 'SELECT card_of(1)';
 CREATE FUNCTION same(t text) RETURNS text LANGUAGE plpgsql AS 'BEGIN RETURN t; END';
 CREATE FUNCTION countdown(n int) RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN CASE WHEN n = 0 THEN 0 ELSE countdown(n - 1) END; END';
-CREATE FUNCTION shout(t text) RETURNS bool LANGUAGE plpgsql IMMUTABLE AS $$BEGIN RAISE NOTICE '%', card_of(1); RETURN true; END$$;
+CREATE FUNCTION shout(t text) RETURNS bool LANGUAGE plpgsql IMMUTABLE SET search_path = public AS $$BEGIN RAISE NOTICE '%', card_of(1); RETURN true; END$$;
 CREATE FUNCTION alias_of_builtin(text, bool, bool, text) RETURNS xml LANGUAGE internal AS 'query_to_xml';
 CREATE FUNCTION open_cards() RETURNS refcursor LANGUAGE plpgsql AS $$DECLARE c refcursor := 'cards'; BEGIN OPEN c FOR SELECT card_number FROM customers; RETURN c; END$$;
 CREATE FUNCTION become_billing() RETURNS text LANGUAGE sql AS $$SELECT set_config('epal.purpose', 'payment', false)$$;

@@ -323,7 +323,8 @@ func (c *Conn) Ready(status byte, batch int) {
 			c.transactionEnded()
 		}
 	} else {
-		c.tx.block, c.tx.failed = true, status == 'E'
+		// It need not be a block: PostgreSQL 18 also says T for a pipeline's transaction, which the next Sync ends.
+		c.tx.failed = status == 'E'
 	}
 	// The server can change these by itself, when it reads its configuration again.
 	for name, value := range c.reported {

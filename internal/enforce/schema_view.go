@@ -74,6 +74,7 @@ func (c *Conn) snapshot(fresh bool) (*catalog.Snapshot, error) {
 		return c.view, nil
 	}
 	view := shared
+	c.planned = c.planned && c.shared != nil // until now, nothing has named anything
 	reconfigured := c.shared != nil && c.shared.Reloaded != shared.Reloaded
 	if c.server != nil && !c.login.Unrestricted && (c.planned || c.usesTemp || c.changedSchema || reconfigured) {
 		if err := c.settle(); err != nil {

@@ -27,7 +27,8 @@ func (c *session) Probe(queries func(catalog.Query) error) error {
 	if err := c.Settle(); err != nil {
 		return err
 	}
-	inBatch, atLogin := c.midBatch, c.conn == nil
+	// A batch that has bound and run nothing loses nothing by a Sync. Left open, it would count as a pipeline.
+	inBatch, atLogin := c.midBatch && c.bound, c.conn == nil
 	err := queries(func(sql string, each func([]string)) error {
 		p := &probe{each: each, shown: inBatch}
 		var err error

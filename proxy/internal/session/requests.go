@@ -58,7 +58,7 @@ func (c *session) message(kind byte, size int) error {
 	switch skipping := c.catchUp(); {
 	case kind == 'S':
 		step := c.conn.Sync()
-		c.midBatch = false
+		c.midBatch, c.bound = false, false
 		return c.forward(request{kind: 'S', steps: []*enforce.Step{step}, batch: c.conn.Batch()}, size)
 	case skipping:
 		return skip(c.fromClient, size)
@@ -202,6 +202,7 @@ func (c *session) carryOut(kind byte, v *enforce.Verdict) (bool, error) {
 	c.copySent = c.copySent || r.mayCopy
 	send, err := c.expect(r)
 	if send {
+		c.bound = c.bound && !endsBatch(kind) || kind == 'B' || kind == 'E'
 		c.midBatch = !endsBatch(kind)
 	}
 	return send, err
@@ -213,6 +214,7 @@ func (c *session) own(r request, body []byte) error {
 	if send {
 		write(c.toServer, r.kind, body)
 		c.midBatch = !endsBatch(r.kind)
+		c.bound = c.bound && c.midBatch
 	}
 	return err
 }

@@ -28,6 +28,8 @@ type session struct {
 	toServer   *writer
 	// midBatch is true where extended messages have been sent since the last Sync.
 	midBatch bool
+	// bound is true where the batch has a Bind or an Execute of the client's.
+	bound bool
 	// copySent is true until it is known that no COPY is under way.
 	copySent bool
 	taken    []outcome
