@@ -53,7 +53,15 @@ func (s sequence) compare(t *testing.T, d *deployment, timeout time.Duration) st
 	due := map[int][]string{}
 	for i, messages := range s {
 		if messages == nil {
+			// A play can come back cut short, so the server's replies count once two plays agree.
 			due[i] = s[:i+1].playDirectly(t, d.Direct)
+			for range 3 {
+				again := s[:i+1].playDirectly(t, d.Direct)
+				if slices.Equal(again, due[i]) {
+					break
+				}
+				due[i] = again
+			}
 		}
 	}
 	proxied := d.Proxy.wire(t, "storefront", forOrders)

@@ -278,6 +278,10 @@ func (c *session) refuse(kind byte, refusal *enforce.Refusal, name string) error
 		}
 		return c.own(request{kind: 'S', batch: c.conn.Batch()}, nil)
 	}
+	if refusal.Accepted != nil { // the server has not been asked, so it has accepted nothing
+		unasked := *refusal
+		unasked.Accepted, failing.refusal = nil, &unasked
+	}
 	if !endsBatch(kind) {
 		return c.own(failing, parseBody(name, standIn, nil))
 	}
