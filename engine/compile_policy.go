@@ -80,9 +80,9 @@ func (c *policyCompiler) ruling(line int, name, text string, permitted ...Ruling
 
 func (c *policyCompiler) rule(written *source.Rule, position int) (*Rule, scope.Rule) {
 	rule := &Rule{ID: written.ID, Ruling: c.ruling(written.Line, "ruling", written.Ruling, Allow, Deny), position: position}
-	if len(written.Short) > 0 {
-		rule.Description = strings.Join(strings.Fields(written.Short[0].Text), " ")
-	}
+	rule.Description, rule.Line = describe(written.Described), written.Line
+	rule.UserCategories, rule.DataCategories = refIDs(written.UserCategories), refIDs(written.DataCategories)
+	rule.Purposes, rule.Actions = refIDs(written.Purposes), refIDs(written.Actions)
 	for _, ref := range written.Conditions {
 		rule.conditions = append(rule.conditions, c.condition(ref))
 	}
@@ -104,6 +104,13 @@ func (c *policyCompiler) rule(written *source.Rule, position int) (*Rule, scope.
 		rule.Obligations, rule.identities = append(rule.Obligations, obligation), append(rule.identities, canonical.identity())
 	}
 	return rule, s
+}
+
+func refIDs(refs []source.Ref) (ids []string) {
+	for _, ref := range refs {
+		ids = append(ids, ref.ID)
+	}
+	return ids
 }
 
 // obligation returns an obligation as it is written, and with one spelling for each value.

@@ -25,6 +25,7 @@ func compileVocabulary(written *source.Vocabulary, problems *problem.List) (v *V
 		dataCategories: c.hierarchy("data category", written.DataCategories),
 		purposes:       c.hierarchy("purpose", written.Purposes),
 		actions:        c.hierarchy("action", written.Actions),
+		projects:       c.hierarchy("project", written.Projects),
 		containerByID:  map[string]*Container{},
 		obligationByID: map[string]*ObligationType{},
 	}
@@ -57,12 +58,16 @@ func (c *vocabularyCompiler) hierarchy(kind string, written []source.Term) *Hier
 	}
 	parents := make([]int32, len(terms))
 	for i, term := range terms {
-		var known bool
-		if parents[i], known = h.positions[term.Parent]; !known {
-			parents[i] = scope.None
-			c.unknown(term.Line, "parent "+kind, term.Parent, slices.Values(h.ids))
+		parents[i] = scope.None
+		for _, parent := range term.Parents {
+			if position, known := h.positions[parent]; known {
+				parents[i] = position
+			} else {
+				c.unknown(term.Line, "parent "+kind, parent, slices.Values(h.ids))
+			}
 		}
 	}
+	h.terms = terms
 	h.forest, h.numbers = scope.NewForest(parents)
 	c.cycles(h, terms, parents)
 	return h

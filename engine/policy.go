@@ -45,11 +45,18 @@ type Rule struct {
 	Description string // its first short description, if it has one
 	Ruling      Ruling
 	Obligations []Obligation
+	Line        int // in the policy's file
+
+	// These are its scope, as its author named it. No purpose means every purpose.
+	UserCategories, DataCategories, Purposes, Actions []string
 
 	position   int
 	conditions []*Expr
 	identities []string // one for each of Obligations, the same for those that are equal
 }
+
+// Conditions returns what must hold, in order, for the rule to decide a request in its scope.
+func (r *Rule) Conditions() []*Expr { return slices.Clone(r.conditions) }
 
 // Obligation is an obligation as a rule mandates it. Values are as the policy writes them. Parameters is never nil.
 type Obligation struct {
@@ -70,6 +77,9 @@ type Policy struct {
 
 // ID returns the policy's id.
 func (p *Policy) ID() string { return p.source.Information.ID }
+
+// File returns the path that the policy was read from.
+func (p *Policy) File() string { return p.source.File }
 
 // Revision returns the policy's revision number.
 func (p *Policy) Revision() string { return p.source.Information.Version.Revision }

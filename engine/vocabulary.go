@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/pgepal/pgepal/engine/internal/scope"
 	"github.com/pgepal/pgepal/engine/internal/source"
@@ -13,6 +14,7 @@ import (
 type Vocabulary struct {
 	source                                            *source.Vocabulary
 	userCategories, dataCategories, purposes, actions *Hierarchy
+	projects                                          *Hierarchy
 	containers                                        []*Container
 	containerByID                                     map[string]*Container
 	obligations                                       []*ObligationType
@@ -27,6 +29,12 @@ func (v *Vocabulary) DataCategories() *Hierarchy { return v.dataCategories }
 
 // Purposes returns the hierarchy of purposes.
 func (v *Vocabulary) Purposes() *Hierarchy { return v.purposes }
+
+// Projects returns the hierarchy of the kinds of project. It is empty in EPAL.
+func (v *Vocabulary) Projects() *Hierarchy { return v.projects }
+
+// File returns the path that the vocabulary was read from.
+func (v *Vocabulary) File() string { return v.source.File }
 
 // Actions returns the ids of the actions.
 func (v *Vocabulary) Actions() []string { return v.actions.IDs() }
@@ -49,6 +57,7 @@ func (v *Vocabulary) dimensions() [scope.Dimensions]*Hierarchy {
 type Hierarchy struct {
 	kind      string // what messages call an element
 	ids       []string
+	terms     []*source.Term   // one for each of ids
 	positions map[string]int32 // in ids
 	numbers   []int32          // in forest, by position
 	forest    *scope.Forest
@@ -67,6 +76,46 @@ func (h *Hierarchy) Has(id string) bool {
 func (h *Hierarchy) Within(id, ancestor string) bool {
 	n, a := h.number(id), h.number(ancestor)
 	return n != scope.None && a != scope.None && h.forest.Within(n, a)
+}
+
+// Parents returns the ids directly above an id.
+func (h *Hierarchy) Parents(id string) []string { return slices.Clone(h.term(id).Parents) }
+
+// Description returns an id's first short description, if it has one.
+func (h *Hierarchy) Description(id string) string { return describe(h.term(id).Described) }
+
+// The properties of a term that pgepal gives a meaning to.
+const (
+	// PropertyURI has the URIs by which PPL documents name a purpose.
+	PropertyURI = "pgepal.uri"
+	// PropertyThirdParty is "true" for a user category that is outside the company, with all below it.
+	PropertyThirdParty = "pgepal.third-party"
+)
+
+// Property returns the values of one of an id's own properties.
+func (h *Hierarchy) Property(id, property string) (values []string) {
+	for _, p := range h.term(id).Properties {
+		for _, v := range p.Values {
+			if p.ID == property {
+				values = append(values, strings.TrimSpace(v.Text))
+			}
+		}
+	}
+	return values
+}
+
+func (h *Hierarchy) term(id string) *source.Term {
+	if position, ok := h.positions[id]; ok {
+		return h.terms[position]
+	}
+	return &source.Term{}
+}
+
+func describe(d source.Described) string {
+	if len(d.Short) == 0 {
+		return ""
+	}
+	return strings.Join(strings.Fields(d.Short[0].Text), " ")
 }
 
 func (h *Hierarchy) number(id string) int32 {

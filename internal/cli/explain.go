@@ -1,11 +1,9 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net/netip"
 	"os"
 	"strings"
@@ -14,7 +12,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
@@ -69,22 +66,15 @@ func explain(cmd *cobra.Command, flags explainFlags, args []string) error {
 	if err != nil {
 		return err
 	}
-	reader, err := catalog.NewReader(m.Upstream)
+	offline, err := enforce.OpenOffline(cmd.Context(), m)
 	if err != nil {
 		return err
 	}
-	defer reader.Close()
-	snapshot, err := reader.Read(cmd.Context())
-	if err != nil {
-		return fmt.Errorf("explain needs the database's catalog: %w", err)
-	}
-	if !snapshot.HasRole(flags.role) {
+	defer offline.Close()
+	if !offline.Catalog.HasRole(flags.role) {
 		cmd.PrintErrf("pgepal: the database has no role %q, so only schemas that everyone may use are searched\n", flags.role)
 	}
-	settings, err := reader.RoleSettings(cmd.Context(), flags.role)
-	if err != nil {
-		return err
-	}
+	settings := map[string]string{}
 	for _, pair := range flags.set {
 		name, value, is := strings.Cut(pair, "=")
 		if !is {
@@ -98,10 +88,8 @@ func explain(cmd *cobra.Command, flags explainFlags, args []string) error {
 		}
 	}
 
-	enforcer := enforce.New(m, fixedCatalog{snapshot}, nil, slog.New(slog.DiscardHandler))
-	defer enforcer.Close()
 	who := enforce.Identity{Role: flags.role, ApplicationName: flags.application, Address: netip.AddrPortFrom(address, 0)}
-	all, err := enforcer.Explain(cmd.Context(), who, settings, script)
+	all, err := offline.Explain(cmd.Context(), who, settings, script)
 	if err != nil {
 		return err
 	}
@@ -136,10 +124,3 @@ func readScript(cmd *cobra.Command, file string, args []string) (string, error) 
 	script, err := io.ReadAll(transform.NewReader(in, unicode.BOMOverride(transform.Nop)))
 	return string(script), err
 }
-
-// fixedCatalog is a schema that does not change while a command runs.
-type fixedCatalog struct{ snapshot *catalog.Snapshot }
-
-func (c fixedCatalog) Current(context.Context) (*catalog.Snapshot, error) { return c.snapshot, nil }
-func (c fixedCatalog) Fresh(context.Context) (*catalog.Snapshot, error)   { return c.snapshot, nil }
-func (c fixedCatalog) Latest() (*catalog.Snapshot, bool)                  { return c.snapshot, true }

@@ -72,9 +72,13 @@ Exit status: 0 fine, 1 a finding or a failure, 2 wrong usage.`,
 	}
 	root.PersistentFlags().StringP(configFlag, "c", defaultConfig, "the deployment mapping to read from `FILE`")
 	root.AddCommand(newDemoCommand())
+	root.AddCommand(newInitCommand())
+	root.AddCommand(newCheckCommand())
 	root.AddCommand(newServeCommand())
 	root.AddCommand(newExplainCommand())
 	root.AddCommand(newDecideCommand())
+	root.AddCommand(newPolicyCommand())
+	root.AddCommand(newPreferencesCommand())
 	root.AddCommand(newAuditCommand())
 	root.AddCommand(newInstallCommand())
 	root.AddCommand(newObligationsCommand())

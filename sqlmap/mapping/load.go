@@ -54,9 +54,9 @@ func Load(path string) (*Mapping, error) {
 		Audit:              l.audit(top.get("audit")),
 		Limits:             l.limits(top.get("limits")),
 		Catalog:            l.catalog(top.get("catalog")),
+		Console:            l.console(top.get("console")),
+		Metrics:            l.metrics(top.get("metrics")),
 	}
-	l.console(top.get("console"))
-	l.metrics(top.get("metrics"))
 
 	m.Policy = l.policy(top.require("policy", "policy.xml"))
 	m.Actions = l.actions(top.require("actions", "{select: read, insert: store, update: update, delete: delete}"))

@@ -178,8 +178,6 @@ metrics: {listen: ":2"}
 tables: {"Items": none}
 logins: [{role: "*", ddl: true}, {role: a, ddl: true}]
 obligations: {retention: {do: record}}`)),
-		"deploymap.yaml:1: console is not served…",
-		"deploymap.yaml:2: metrics are not served…",
 		`deploymap.yaml:3: "Items" means public.items…write public."Items"…`,
 		"deploymap.yaml:4: this login is never used…")
 

@@ -27,6 +27,8 @@ type Mapping struct {
 	Audit   Audit
 	Limits  Limits
 	Catalog Catalog
+	Console Console
+	Metrics Metrics
 
 	Actions     map[Op]string
 	Logins      []*Login
@@ -72,6 +74,12 @@ type Limits struct {
 type Catalog struct {
 	MaxAge time.Duration // max_age: a change made directly on the database holds within this time
 }
+
+// Console is where the web pages are served. Listen is empty when they are not.
+type Console struct{ Listen, Token string }
+
+// Metrics is where metrics, health and readiness are served. Listen is empty when they are not.
+type Metrics struct{ Listen string }
 
 // Login is an entry of `logins`.
 type Login struct {

@@ -93,22 +93,19 @@ func (r *reader) catalog(n *yaml.Node) Catalog {
 	return Catalog{MaxAge: r.section(n, "catalog", "max_age").duration("max_age", time.Second)}
 }
 
-func (r *reader) console(n *yaml.Node) {
+func (r *reader) console(n *yaml.Node) Console {
 	if isNull(n) {
-		return
+		return Console{}
 	}
 	s := r.section(n, "console", "listen", "token")
 	listen := s.require("listen", "127.0.0.1:6544")
-	r.hostPort(listen, r.text(listen, "listen"))
-	r.secret(s.require("token", `"${PGEPAL_TOKEN}"`), "token")
-	r.warn(n.Line, "console is not served by this version")
+	return Console{r.hostPort(listen, r.text(listen, "listen")), r.secret(s.require("token", `"${PGEPAL_TOKEN}"`), "token")}
 }
 
-func (r *reader) metrics(n *yaml.Node) {
+func (r *reader) metrics(n *yaml.Node) Metrics {
 	if isNull(n) {
-		return
+		return Metrics{}
 	}
 	listen := r.section(n, "metrics", "listen").require("listen", "127.0.0.1:9187")
-	r.hostPort(listen, r.text(listen, "listen"))
-	r.warn(n.Line, "metrics are not served by this version")
+	return Metrics{r.hostPort(listen, r.text(listen, "listen"))}
 }

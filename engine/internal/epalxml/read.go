@@ -70,7 +70,11 @@ func readValue(e *element) source.Value { return source.Value{Text: e.text, Line
 func readRef(e *element) source.Ref { return source.Ref{ID: e.get("refid"), Line: e.line} }
 
 func readTerm(e *element) source.Term {
-	return source.Term{Described: readDescribed(e), Parent: e.get("parent")}
+	term := source.Term{Described: readDescribed(e)}
+	if parent := e.get("parent"); parent != "" {
+		term.Parents = []string{parent}
+	}
+	return term
 }
 
 func readInformation(e *element) source.Information {

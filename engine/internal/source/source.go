@@ -53,13 +53,15 @@ type Vocabulary struct {
 	File                                              string
 	Information                                       Information
 	UserCategories, DataCategories, Purposes, Actions []Term
+	Projects                                          []Term // data publication's; EPAL has none
 	Containers, Obligations                           []Record
 }
 
-// Term is a user category, a data category, a purpose or an action. An action has no parent.
+// Term is a user category, a data category, a purpose, an action or a project.
+// In EPAL it has one parent at most, and an action has none.
 type Term struct {
 	Described
-	Parent string
+	Parents []string
 }
 
 // Record is a container with its attributes, or an obligation with its parameters.
@@ -81,10 +83,17 @@ type Policy struct {
 	Line                           int
 	Information                    Information
 	Vocabulary                     Import
+	Model                          string // EP3P or DataPublication; empty for EPAL
 	DefaultRuling, GlobalCondition string
 	Conditions                     []Condition
 	Rules                          []Rule
 }
+
+// The models other than EPAL's, which say how rules combine.
+const (
+	EP3P            = "e-p3p"
+	DataPublication = "data-publication"
+)
 
 // Import says where the vocabulary is. ID is empty, and Revision nil, where any will do.
 type Import struct {
@@ -93,10 +102,11 @@ type Import struct {
 	Revision *string
 }
 
-// Condition is a named predicate.
+// Condition is a named predicate, or else an XPath test.
 type Condition struct {
 	Described
 	Predicate *Expr
+	XPath     *Value // bare, or in a stylesheet
 }
 
 // Kind tells the forms of an Expr apart.
@@ -111,6 +121,7 @@ const (
 	AttributeBag                   // Type, Values
 	AttributeReference             // Container, Name
 	ConditionReference             // Name
+	Requirement                    // Name, such as "agreement"; Values are its arguments
 )
 
 // Expr is a part of a condition. Functions and types go by their short names.
@@ -122,12 +133,16 @@ type Expr struct {
 	Args                  []*Expr
 }
 
-// Rule is a rule.
+// Rule is a rule. Its Ruling is allow or deny, or restrict for a restriction of data publication.
 type Rule struct {
 	Described
 	Ruling                                                        string
 	UserCategories, DataCategories, Purposes, Actions, Conditions []Ref
 	Obligations                                                   []Obligation
+	Precedence                                                    *Value // E-P3P's
+	Projects                                                      []Ref
+	// OnlyIf is what a restriction demands of the requests that its scope and its Conditions pick out.
+	OnlyIf []Ref
 }
 
 // Ref is the specification's referringObjectType. An empty ID has been reported by the front end.
