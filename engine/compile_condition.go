@@ -45,12 +45,24 @@ func (c *policyCompiler) condition(ref source.Ref) *Expr {
 		return nil
 	}
 	found.started, c.path = true, append(c.path, ref.ID)
-	found.expr = c.expr(found.written.Predicate)
+	found.expr = c.predicate(found.written)
 	found.ended, c.path = true, c.path[:len(c.path)-1]
-	if found.expr != nil {
+	if found.expr != nil && found.expr.condition == "" {
 		found.expr.condition = ref.ID
 	}
 	return found.expr
+}
+
+func (c *policyCompiler) predicate(written *source.Condition) *Expr {
+	if written.Predicate == nil {
+		return nil
+	}
+	e := c.expr(written.Predicate)
+	if e != nil && e.sort != one(Boolean) {
+		c.report(written.Predicate.Line, "condition %q gives %s, and must give a boolean", written.ID, e.sort)
+		return nil
+	}
+	return e
 }
 
 func (c *policyCompiler) expr(written *source.Expr) *Expr {
@@ -67,6 +79,8 @@ func (c *policyCompiler) expr(written *source.Expr) *Expr {
 		}
 	case source.AttributeReference:
 		return c.attributeReference(written)
+	case source.Requirement:
+		return c.requirement(written)
 	case source.ConditionReference:
 		return c.condition(source.Ref{ID: written.Name, Line: written.Line})
 	}
@@ -90,7 +104,10 @@ func (c *policyCompiler) attributeReference(written *source.Expr) *Expr {
 	if c.untyped[attribute] {
 		return nil
 	}
-	return &Expr{kind: ExprAttribute, sort: bagOf(attribute.Type), container: container, attribute: attribute}
+	if attribute == metBag {
+		c.report(written.Line, `%s.%s cannot be read as such: write the requirement itself, as in agreement("id")`, Builtin, metBag.ID)
+	}
+	return reference(container, attribute)
 }
 
 func (c *policyCompiler) call(written *source.Expr) *Expr {

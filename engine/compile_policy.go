@@ -19,6 +19,8 @@ type policyCompiler struct {
 	conditions map[string]*condition
 	path       []string // the conditions being compiled, each referred to by the one before
 	depth      int
+
+	requirements []Requirement
 }
 
 // compile is where every front end ends. The policy is of use only if there are no problems.
@@ -37,6 +39,8 @@ func compile(written *source.Policy, vocabulary *source.Vocabulary, problems *pr
 		global:        c.condition(source.Ref{ID: written.GlobalCondition, Line: written.Line}),
 		rules:         make([]*Rule, len(written.Rules)),
 	}
+	p.requirements = c.requirements
+	c.requirementsIn(written.Line, []*Expr{p.global}, false)
 	scopes := make([]scope.Rule, len(written.Rules))
 	lines := make(map[string]int, len(written.Rules))
 	for i := range written.Rules {
@@ -83,9 +87,13 @@ func (c *policyCompiler) rule(written *source.Rule, position int) (*Rule, scope.
 	rule.Description, rule.Line = describe(written.Described), written.Line
 	rule.UserCategories, rule.DataCategories = refIDs(written.UserCategories), refIDs(written.DataCategories)
 	rule.Purposes, rule.Actions = refIDs(written.Purposes), refIDs(written.Actions)
+	if rule.Projects = refIDs(written.Projects); rule.Projects != nil && c.vocabulary != nil {
+		rule.conditions = append(rule.conditions, c.inProjects(written.Projects))
+	}
 	for _, ref := range written.Conditions {
 		rule.conditions = append(rule.conditions, c.condition(ref))
 	}
+	rule.requirements = c.requirementsIn(written.Line, rule.conditions, rule.Ruling == Allow)
 	s := scope.Rule{Upward: rule.Ruling == Deny, Final: len(rule.conditions) == 0}
 	if c.vocabulary == nil {
 		return rule, s

@@ -179,7 +179,11 @@ func parseBag(c *Container, a *Attribute, texts []string) ([]xsd.Value, error) {
 func (ev *evaluation) instance(c *Container) (map[string][]string, error) {
 	known, ok := ev.instances[c]
 	if !ok {
-		if known.value, known.err = fetch(ev.containers, c); known.err != nil {
+		known.value, known.err = fetch(ev.containers, c)
+		if c == builtin && errors.Is(known.err, ErrMissingContainer) {
+			known.err = nil
+		}
+		if known.err != nil {
 			known.err = fmt.Errorf("container %s: %w", c.ID, known.err)
 		}
 		remember(&ev.instances, c, known)

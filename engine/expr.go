@@ -35,6 +35,8 @@ type Expr struct {
 	attribute *Attribute
 	err       error
 
+	requirement *Requirement // what the author wrote, if this is the test for one
+
 	condition             string // its id, if this is the whole of a condition
 	height                int
 	neverTrue, neverFalse bool // known only of what partial evaluation returns
@@ -45,6 +47,16 @@ func constant(s sort, value operand) *Expr {
 		return &Expr{kind: ExprBag, sort: s, constant: value}
 	}
 	return &Expr{kind: ExprValue, sort: s, constant: value, neverTrue: !value.isTrue(), neverFalse: value.isTrue()}
+}
+
+func reference(c *Container, a *Attribute) *Expr {
+	return &Expr{kind: ExprAttribute, sort: bagOf(a.Type), container: c, attribute: a}
+}
+
+// callOf makes a call whose arguments are known to fit.
+func callOf(name string, args ...*Expr) *Expr {
+	f := functions[name]
+	return &Expr{kind: ExprCall, sort: f.result, function: f, args: args}
 }
 
 // Kind returns the expression's form.
@@ -149,6 +161,10 @@ func (e *Expr) write(b *strings.Builder, outer int) {
 }
 
 func (e *Expr) writeCall(b *strings.Builder, outer int) {
+	if e.requirement != nil {
+		b.WriteString(e.requirement.String())
+		return
+	}
 	f := e.function
 	opening, between, closing, inner := f.name+"(", ", ", ")", loosest
 	switch {

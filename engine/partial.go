@@ -34,8 +34,7 @@ func (p *Policy) DecidePartly(request Request, containers Containers) Residual {
 	ev := &evaluation{containers: containers}
 	residual := Residual{Otherwise: Decision{Ruling: p.defaultRuling}}
 	if p.global != nil {
-		unmet := &Expr{kind: ExprCall, sort: one(Boolean), function: not, args: []*Expr{p.global}}
-		if residual.add(nil, p.defaultRuling, ev.fold(unmet)) {
+		if residual.add(nil, p.defaultRuling, ev.fold(callOf("not", p.global))) {
 			return residual
 		}
 	}
@@ -103,7 +102,7 @@ func (ev *evaluation) foldCall(e *Expr) *Expr {
 	if e.function == and || e.function == or {
 		return ev.foldLogic(e.function, e.args)
 	}
-	rest := &Expr{kind: ExprCall, sort: e.sort, function: e.function}
+	rest := &Expr{kind: ExprCall, sort: e.sort, function: e.function, requirement: e.requirement}
 	var known []operand
 	for _, arg := range e.args {
 		arg = ev.fold(arg)

@@ -49,6 +49,10 @@ type Rule struct {
 
 	// These are its scope, as its author named it. No purpose means every purpose.
 	UserCategories, DataCategories, Purposes, Actions []string
+	// Projects are those that it is limited to, if any. The first of its Conditions then tests for them.
+	Projects []string
+
+	requirements []Requirement
 
 	position   int
 	conditions []*Expr
@@ -72,6 +76,7 @@ type Policy struct {
 	global        *Expr // nil without a global condition
 	rules         []*Rule
 	index         *scope.Index
+	requirements  []Requirement
 	warnings      []string // those that hold at any time
 }
 

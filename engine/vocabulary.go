@@ -42,8 +42,13 @@ func (v *Vocabulary) Actions() []string { return v.actions.IDs() }
 // Containers returns the definitions of the containers.
 func (v *Vocabulary) Containers() []*Container { return slices.Clone(v.containers) }
 
-// Container returns the definition of a container, or nil.
-func (v *Vocabulary) Container(id string) *Container { return v.containerByID[id] }
+// Container returns the definition of a container, or nil. Unlike Containers, it knows [Builtin].
+func (v *Vocabulary) Container(id string) *Container {
+	if c := v.containerByID[id]; c != nil || id != Builtin {
+		return c
+	}
+	return builtin
+}
 
 // Obligations returns the definitions of the obligations.
 func (v *Vocabulary) Obligations() []*ObligationType { return slices.Clone(v.obligations) }
