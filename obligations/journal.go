@@ -134,6 +134,13 @@ func (j *Journal) commit(kind string, fields []byte, wait bool) (at time.Time, e
 	return at, nil
 }
 
+// SetInForce replaces Options.InForce for the records to come.
+func (j *Journal) SetInForce(fields map[string]any) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.options.InForce = fields
+}
+
 // Sync returns once every record so far is on the disk. It fails if any since the last call may never get there.
 func (j *Journal) Sync() error {
 	j.mu.Lock()

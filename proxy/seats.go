@@ -30,11 +30,18 @@ func newSeats(limit int) *seats {
 func (s *seats) taken() int { return len(s.occupied) }
 func (s *seats) leave()     { <-s.occupied }
 
-func (s *seats) take(ctx context.Context) *handshake.Refusal {
+func (s *seats) isDraining() bool {
 	select {
 	case <-s.draining:
-		return errShuttingDown
+		return true
 	default:
+		return false
+	}
+}
+
+func (s *seats) take(ctx context.Context) *handshake.Refusal {
+	if s.isDraining() {
+		return errShuttingDown
 	}
 	select {
 	case s.occupied <- struct{}{}:

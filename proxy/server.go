@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -27,15 +28,20 @@ const (
 	maxAcceptDelay = time.Second
 )
 
-// Server is a proxy for one mapping. It serves once.
+// Server is a proxy for one database. It serves once.
 type Server struct {
-	mapping *mapping.Mapping
+	mapping atomic.Pointer[mapping.Mapping]
 	log     *slog.Logger
 	door    *handshake.Door
 	seats   *seats
 
 	listener net.Listener
 	sessions *session.Service
+	web
+
+	reloading    sync.Mutex
+	ended        bool
+	reloadFailed atomic.Bool
 }
 
 // New checks the mapping's certificates and connection string. It needs no database.
@@ -57,38 +63,35 @@ func New(m *mapping.Mapping, log *slog.Logger) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", m.File, err)
 	}
-	return &Server{mapping: m, log: log, door: door, seats: seats}, nil
+	s := &Server{log: log, door: door, seats: seats}
+	s.mapping.Store(m)
+	return s, nil
 }
 
-// Listen binds the mapping's address, opens the journal and returns the address bound. Clients that connect from
-// then on wait for Serve, which must follow: it releases both.
+// Listen binds the mapping's addresses, opens the journal and returns the address bound for clients. Those that
+// connect from then on wait for Serve, which must follow: it releases it all.
 func (s *Server) Listen() (net.Addr, error) {
 	if s.listener != nil {
 		return s.listener.Addr(), nil
 	}
-	listener, err := listen(s.mapping.Listen)
+	listener, err := listen(s.inForce().Listen)
 	if err != nil {
 		return nil, err
 	}
-	if s.sessions, err = session.NewService(s.mapping, s.log); err != nil {
+	if err = s.bindWeb(); err == nil {
+		s.sessions, err = session.NewService(s.inForce(), s.log)
+	}
+	if err != nil {
+		s.close()
 		_ = listener.Close()
 		return nil, err
 	}
 	s.listener = listener
-	if warning := listenWarning(listener.Addr(), s.mapping.TLS); warning != "" {
+	s.serveWeb()
+	if warning := listenWarning(listener.Addr(), s.inForce().TLS); warning != "" {
 		s.log.Warn(warning, "address", listener.Addr().String())
 	}
 	return listener.Addr(), nil
-}
-
-// ReloadCertificates reads tls.cert, tls.key and upstream's sslrootcert again, for connections made from now on.
-// What cannot be read stays as it was.
-func (s *Server) ReloadCertificates() error {
-	err := s.door.Reload()
-	if s.sessions != nil { // before Listen, there is no journal
-		s.sessions.Reloaded("certificates", err)
-	}
-	return err
 }
 
 // Serve serves clients until ctx ends, and then drains: new clients are refused, cancel requests still work, and
@@ -103,13 +106,17 @@ func (s *Server) Serve(ctx context.Context) error {
 	running.Go(func() { s.accept(alive, &running) })
 
 	<-ctx.Done()
-	s.log.Info("draining", "clients", s.seats.taken(), "timeout", s.mapping.Limits.DrainTimeout)
-	if !s.seats.drain(s.mapping.Limits.DrainTimeout) {
+	s.log.Info("draining", "clients", s.seats.taken(), "timeout", s.inForce().Limits.DrainTimeout)
+	if !s.seats.drain(s.inForce().Limits.DrainTimeout) {
 		s.log.Warn("closing the connections that outlasted limits.drain_timeout", "clients", s.seats.taken())
 	}
 	closeAll(errShuttingDown)
 	_ = s.listener.Close()
 	running.Wait()
+	s.close()
+	s.reloading.Lock()
+	defer s.reloading.Unlock()
+	s.ended = true
 	return s.sessions.Close()
 }
 
@@ -166,7 +173,6 @@ func (s *Server) handle(ctx context.Context, conn net.Conn) {
 	}
 	defer s.seats.leave()
 
-	cancel := func() { login.Cancel(context.WithoutCancel(ctx)) }
 	err := s.sessions.Run(ctx, session.Link{
 		Client:     login.Client,
 		Server:     login.Server,
@@ -174,10 +180,9 @@ func (s *Server) handle(ctx context.Context, conn net.Conn) {
 		Address:    clientAddress(conn),
 		Greeting:   login.Greeting,
 		Draining:   s.seats.draining,
-		Cancel:     cancel,
 	})
 	if ctx.Err() != nil {
-		cancel() // a busy server does not notice a closed connection, and would keep its locks
+		login.Cancel(context.WithoutCancel(ctx)) // a busy server does not notice a closed connection, and would keep its locks
 	} else if err != nil {
 		s.log.Debug("a connection ended", "client", conn.RemoteAddr().String(), "error", err)
 	}

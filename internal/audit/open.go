@@ -27,23 +27,22 @@ func OpenForCommand(m *mapping.Mapping) (*obligations.Journal, error) {
 
 func journalOptions(m *mapping.Mapping) (obligations.Options, error) {
 	key, err := outsideKey(m.Audit)
+	inForce := hashesOf(m)
+	inForce["host"], _ = os.Hostname() // without one, the record only says less
+	// Two copies of a state_dir that start in the same millisecond must still be seen to part.
+	inForce["run"] = rand.Text()
+	return obligations.Options{SyncAlways: m.Audit.SyncAlways, SegmentBytes: int64(m.Audit.SegmentBytes), Key: key, InForce: inForce}, err
+}
+
+func hashesOf(m *mapping.Mapping) map[string]any {
 	policy, vocabulary := m.Policy.SHA256()
-	host, _ := os.Hostname() // without one, the record only says less
-	return obligations.Options{
-		SyncAlways:   m.Audit.SyncAlways,
-		SegmentBytes: int64(m.Audit.SegmentBytes),
-		Key:          key,
-		InForce: map[string]any{
-			"policy":            m.Policy.ID(),
-			"revision":          m.Policy.Revision(),
-			"policy_sha256":     hex.EncodeToString(policy[:]),
-			"vocabulary_sha256": hex.EncodeToString(vocabulary[:]),
-			"mapping_sha256":    hex.EncodeToString(m.SHA256[:]),
-			"host":              host,
-			// Two copies of a state_dir that start in the same millisecond must still be seen to part.
-			"run": rand.Text(),
-		},
-	}, err
+	return map[string]any{
+		"policy":            m.Policy.ID(),
+		"revision":          m.Policy.Revision(),
+		"policy_sha256":     hex.EncodeToString(policy[:]),
+		"vocabulary_sha256": hex.EncodeToString(vocabulary[:]),
+		"mapping_sha256":    hex.EncodeToString(m.SHA256[:]),
+	}
 }
 
 // outsideKey returns nil if the mapping leaves the key to the state_dir.

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"maps"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/pgepal/pgepal/internal/journalfile"
@@ -33,6 +34,7 @@ type Service struct {
 	stop    chan struct{}
 	abort   context.CancelFunc
 	done    chan struct{}
+	failing atomic.Bool
 
 	// These belong to the goroutine.
 	shipper          shipper
@@ -74,15 +76,33 @@ func newService(m *mapping.Mapping, journal *obligations.Journal, key []byte, lo
 	return s
 }
 
-// Reloaded records that something was read again, or could not be, and which policy is in force after it.
-func (s *Service) Reloaded(what string, failure error) {
-	fields := maps.Clone(s.inForce)
-	// The error itself stays out: it may quote a file.
-	fields["reloaded"], fields["succeeded"] = what, failure == nil
-	if err := s.Journal.Event("reload", fields); err != nil {
+// Reloaded records that another mapping is about to be in force. After an error it must not be.
+func (s *Service) Reloaded(m *mapping.Mapping) error {
+	next := maps.Clone(s.inForce)
+	maps.Copy(next, hashesOf(m))
+	if err := s.recordReload(next, true); err != nil {
+		return fmt.Errorf("a reload must be recorded: %w", err)
+	}
+	s.inForce = next
+	s.Journal.SetInForce(next)
+	return nil
+}
+
+// ReloadFailed records which policy has stayed in force. The cause stays out: it may quote a file.
+func (s *Service) ReloadFailed() {
+	if err := s.recordReload(s.inForce, false); err != nil {
 		s.log.Error("cannot record the reload", "error", err)
 	}
 }
+
+func (s *Service) recordReload(inForce map[string]any, succeeded bool) error {
+	fields := maps.Clone(inForce)
+	fields["succeeded"] = succeeded
+	return s.Journal.Event("reload", fields)
+}
+
+// ShippingFails reports whether there is a shared copy that cannot be written.
+func (s *Service) ShippingFails() bool { return s.failing.Load() }
 
 // Close ships what is left, if the database answers soon, and closes the journal. It must be called once.
 func (s *Service) Close() error {
@@ -167,6 +187,7 @@ func (s *Service) report() {
 		s.log.Info("shipping the journal again")
 	}
 	s.complaint = complaint
+	s.failing.Store(complaint != "")
 }
 
 func (s *Service) forked(journal string, seq uint64) {

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -15,6 +16,7 @@ import (
 
 func newServeCommand() *cobra.Command {
 	var verbose bool
+	var format string
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the proxy",
@@ -22,19 +24,28 @@ func newServeCommand() *cobra.Command {
 them, and hold their statements to the policy. It starts even if the database is down, and logs to standard error.
 
 SIGTERM or SIGINT refuses new clients and lets open transactions finish, for up to limits.drain_timeout.
-A second one ends the proxy at once. SIGHUP reads the certificates again.`,
+A second one ends the proxy at once. SIGHUP reads the mapping, the policy and the certificates again,
+for open connections too. If a file has a mistake, what was in force stays.`,
 		Example: `  pgepal serve
-  pgepal serve -c /etc/pgepal/deploymap.yaml --verbose`,
+  pgepal serve -c /etc/pgepal/deploymap.yaml --log-format json`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			options := &slog.HandlerOptions{Level: slog.LevelInfo}
 			if verbose {
 				options.Level = slog.LevelDebug
 			}
-			return serve(cmd, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options)))
+			switch format {
+			case "text":
+				return serve(cmd, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options)))
+			case "json":
+				return serve(cmd, slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), options)))
+			}
+			return usageError{fmt.Errorf("--log-format is text or json, not %q", format)}
 		},
 	}
 	cmd.Flags().BoolVar(&verbose, "verbose", false, "also log connections that end or leave early")
+	cmd.Flags().StringVar(&format, "log-format", "text", "the `format` of the log: text or json")
+	_ = cmd.RegisterFlagCompletionFunc("log-format", cobra.FixedCompletions([]string{"text", "json"}, cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
 
@@ -71,11 +82,17 @@ func serve(cmd *cobra.Command, log *slog.Logger) error {
 		case err := <-ended:
 			return err
 		case <-hangups:
-			if err := server.ReloadCertificates(); err != nil {
-				log.Error("cannot reload the certificates, so the previous ones stay", "error", err)
-			} else {
-				log.Info("reloaded the certificates; a change to the policy or the mapping needs a restart")
-			}
+			reload(server, log)
 		}
+	}
+}
+
+// reload treats the certificates apart, so that a mistake in a policy does not hold up their renewal.
+func reload(server *proxy.Server, log *slog.Logger) {
+	if err := server.ReloadCertificates(); err != nil {
+		log.Error("cannot reload the certificates, so the previous ones stay", "error", err)
+	}
+	if err := server.Reload(); err != nil {
+		log.Error("cannot reload, so the previous mapping and policy stay in force", "error", err)
 	}
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
-	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/internal/sqltext"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -70,6 +69,14 @@ type Conn struct {
 	shape    []byte
 	noticed  map[string]bool
 	syncStep *Step
+
+	// planted is the default purpose as we set it on the server, and replant true where it has changed since.
+	planted string
+	replant bool
+	// unfollowed is true once something has run, in observe mode, whose effects are not known.
+	unfollowed bool
+	// ended is set once a reload has left the connection nothing but to be closed.
+	ended *Refusal
 }
 
 // Startup is what a connection begins with.
@@ -85,6 +92,7 @@ type Startup struct {
 
 // Open admits a client that has authenticated. Its error is a *Refusal, or else one of the server's.
 func (e *Enforcer) Open(ctx context.Context, start Startup, database string, server Server) (*Conn, error) {
+	e = e.InForce()
 	c := e.newConn(ctx, start, server)
 	refuse := func(d *denial) error {
 		if c.login.Observe {
@@ -107,6 +115,7 @@ func (e *Enforcer) Open(ctx context.Context, start Startup, database string, ser
 	}
 	if d != nil {
 		if err := refuse(d); err != nil || start.Replication {
+			c.unfollowed = true
 			return c, err
 		}
 	}
@@ -134,15 +143,21 @@ func noLogin(role string) *denial {
 		hint: "An entry can also require an application_name or an address."}
 }
 
-func (e *Enforcer) newConn(ctx context.Context, start Startup, server Server) *Conn {
-	login := e.Mapping.Login(start.Role, start.ApplicationName, start.Address.Addr())
+// loginOf returns a client's entry, or else one that may do nothing.
+func (e *Enforcer) loginOf(who Identity) (_ *mapping.Login, listed bool) {
+	login := e.Mapping.Login(who.Role, who.ApplicationName, who.Address.Addr())
 	if login == nil {
-		login = &mapping.Login{Observe: e.Mapping.Observe}
+		return &mapping.Login{Observe: e.Mapping.Observe}, false
 	}
 	if login.Unrestricted {
 		free := *login
 		free.DDL, login = true, &free
 	}
+	return login, true
+}
+
+func (e *Enforcer) newConn(ctx context.Context, start Startup, server Server) *Conn {
+	login, _ := e.loginOf(start.Identity)
 	c := &Conn{client: &client{Enforcer: e, Identity: start.Identity, login: login, ctx: ctx, serverEncoding: start.Reported["server_encoding"]}, server: server, idle: true}
 	_, _ = fmt.Sscanf(start.Reported["server_version"], "%d", &c.version) // 0 stands for the parser's own
 	c.tx.initial = newSettings(map[string]string{
@@ -155,53 +170,6 @@ func (e *Enforcer) newConn(ctx context.Context, start Startup, server Server) *C
 
 // lenient reports whether statements go on unchanged whatever is decided.
 func (c *client) lenient() bool { return c.login.Observe || c.login.Unrestricted }
-
-// askSettings returns the tracked settings as the server has them. It runs under the client's
-// search_path, so it names nothing without its schema.
-func (c *Conn) askSettings(query catalog.Query, more string) (*settings, error) {
-	names := append([]string{lineage.SearchPath, lineage.Role, lineage.SessionAuthorization, lineage.ClientEncoding,
-		lineage.StandardStrings, purposeSetting, userCategorySetting, schema.Setting}, slices.Collect(maps.Keys(c.declarable))...)
-	calls := make([]string, len(names))
-	for i, name := range names {
-		calls[i] = "pg_catalog.current_setting(" + sqltext.QuoteString(name) + ", true)"
-	}
-	values := map[string]string{}
-	err := query("SELECT "+strings.Join(calls, ", ")+more, func(row []string) {
-		for i, name := range names {
-			values[name] = row[i]
-		}
-	})
-	for name, value := range values {
-		var readable bool
-		if values[name], readable = sqltext.Decode(value, values[lineage.ClientEncoding], c.serverEncoding); !readable && err == nil {
-			err = &Refusal{Code: "0A000", Message: "pgepal cannot read " + name + " in this client_encoding", Hint: "Use UTF8."}
-		}
-	}
-	return newSettings(values), err
-}
-
-// greet reads the settings that the role, the database and the start-up message gave the connection,
-// and makes epal.purpose one that the server knows.
-func (c *Conn) greet(declared map[string]string) error {
-	purpose := ""
-	if !c.login.Observe {
-		purpose = sqltext.QuoteString(strings.Join(c.login.DefaultPurpose, ", "))
-		purpose = ", pg_catalog.set_config('epal.purpose', COALESCE(pg_catalog.current_setting('epal.purpose', true), " + purpose + "), false)"
-	}
-	return c.server.Probe(func(query catalog.Query) error {
-		s, err := c.askSettings(query, purpose)
-		// A pooler behind us may have dropped them.
-		for name, value := range declared {
-			if text, readable := c.decode(value); readable && s.values[name] == "" && (c.declarable[name] || name == purposeSetting || name == userCategorySetting) && err == nil {
-				s = s.with(name, text)
-				err = query("SELECT pg_catalog.set_config("+sqltext.QuoteString(name)+", "+sqltext.QuoteString(value)+", false)", func([]string) {})
-			}
-		}
-		c.tx.initial, c.everEscapes = s, s.escapes
-		c.tx.assume(s)
-		return err
-	})
-}
 
 func (c *Conn) decode(text string) (string, bool) {
 	if sqltext.IsASCII(text) {
@@ -228,6 +196,12 @@ func (c *Conn) settle() error {
 
 // prepare makes sure that the state is the one that the next message will meet.
 func (c *Conn) prepare() error {
+	if err := c.followReload(); err != nil {
+		return err
+	}
+	if c.ended != nil {
+		return c.ended
+	}
 	if c.unsettled {
 		if err := c.settle(); err != nil {
 			return err
@@ -239,14 +213,7 @@ func (c *Conn) prepare() error {
 	if err := c.settle(); err != nil || !c.idle {
 		return err
 	}
-	return c.server.Probe(func(query catalog.Query) error {
-		s, err := c.askSettings(query, "")
-		if err == nil {
-			c.tx.assume(s)
-			c.tx.unsure, c.everEscapes = false, c.everEscapes || s.escapes
-		}
-		return err
-	})
+	return c.server.Probe(c.askAgain)
 }
 
 // Sync notes the end of a batch. It returns the step for the error that committing it may cause.

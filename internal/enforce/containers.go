@@ -146,6 +146,12 @@ func (q *queries) cached(key queryKey) ([]string, bool) {
 	return answer.values, time.Now().Before(answer.until)
 }
 
+func (q *queries) forget() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	clear(q.known)
+}
+
 func (q *queries) get(ctx context.Context, source *mapping.Source, login string) ([]string, error) {
 	key := queryKey{source, login}
 	if values, fresh := q.cached(key); fresh {

@@ -69,20 +69,26 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 	if err != nil {
 		return last.denied(&denial{reason: lineage.Opaque, message: "the cursor cannot be decided again: " + err.Error()})
 	}
-	if last.settings.key == s.key && last.view == view && last.local == c.local {
+	if last.client == c.client && last.settings.key == s.key && last.view == view && last.local == c.local {
 		return nil
 	}
 	c.slow()
 	// Its names were resolved when it was opened, but a function resolves its own as it runs.
-	again := &decision{sight: c.sight(s), statement: p.opened.statement, redacted: p.opened.redacted}
+	again := &decision{sight: c.sight(s), statement: c.remapped(p, at), redacted: p.opened.redacted}
+	if again.statement == nil {
+		return last.denied(&denial{reason: lineage.Opaque, message: "the mapping has been reloaded, and the cursor cannot be decided under the new one", hint: "Open it again."})
+	}
 	again.judgement = again.judge(again.statement.Accesses)
+	if r := again.statement.Refusal; again.denial == nil && r != nil {
+		again.refuse(denialOf(r))
+	}
 	if again.denial == nil {
 		if _, denied := again.conditionsInSQL(); denied != nil {
 			return again.denied(denied)
 		}
 		again.edits = p.opened.edits
 	}
-	if again.denial == nil && again.signature != "" && again.signature != p.opened.signature {
+	if again.denial == nil && again.signature != "" && (again.signature != p.opened.signature || p.opened.lenient() && !c.lenient()) {
 		return again.denied(&denial{reason: lineage.Opaque, message: "the cursor was opened without the row filter or the masks that it would need now",
 			hint: "Open it again."})
 	}
@@ -95,6 +101,27 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 		p.decision = again
 	}
 	return again
+}
+
+// remapped returns a portal's lineage under the mapping in force, or nil. After a reload it is analysed anew,
+// which gives the tables that it was opened on only while the schema is the same.
+func (c *Conn) remapped(p *portal, at *situation) *lineage.Statement {
+	switch {
+	case p.opened.client == c.client:
+		return p.opened.statement
+	case p.remapped != nil && p.remappedFor == c.client:
+		return p.remapped
+	case p.opened.view != c.view:
+		return nil
+	}
+	tree, err := sqltext.Parse(p.Text, p.Dialect)
+	if err != nil || len(tree.Statements) != 1 {
+		return nil
+	}
+	now := *at
+	p.remapped, _ = c.analyse(&p.source, tree, 0, p.opened.settings, &now)
+	p.remappedFor = c.client
+	return p.remapped
 }
 
 func (c *Conn) reanalyse(p *portal, s *settings, at *situation) *decision {
@@ -113,7 +140,7 @@ func (c *Conn) reanalyse(p *portal, s *settings, at *situation) *decision {
 		return p.opened.denied(&denial{reason: lineage.Opaque, message: "the names in the portal no longer resolve", hint: "Open it again."})
 	case p.started && !p.opened.statement.Calls:
 		return p.decision
-	case fresh.denial == nil && !p.started && !slices.Equal(fresh.edits, p.opened.edits):
+	case fresh.denial == nil && !p.started && (!slices.Equal(fresh.edits, p.opened.edits) || fresh.edits != nil && p.opened.lenient() && !c.lenient()):
 		return fresh.denied(&denial{reason: lineage.Opaque, message: "the portal was bound without the row filter or the masks that it would need now", hint: "Bind it again."})
 	}
 	return fresh

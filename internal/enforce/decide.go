@@ -237,7 +237,7 @@ func (c *Conn) ordinary() bool {
 
 // holds reports whether an earlier decision is still the right one.
 func (c *Conn) holds(d *decision, s *settings) (bool, error) {
-	if d == nil || d.volatile || d.settings != s && d.settings.key != s.key {
+	if d == nil || d.volatile || d.client != c.client || d.settings != s && d.settings.key != s.key {
 		return false, nil
 	}
 	if d.nameless {
@@ -300,7 +300,7 @@ func (c *Conn) failed(err error) *Verdict {
 	switch {
 	case !is:
 		return &Verdict{Err: err}
-	case c.lenient():
+	case c.lenient() && !refusal.Fatal:
 		return c.refused(c.stub(&denial{reason: lineage.Opaque, message: refusal.Message}, ""))
 	}
 	return &Verdict{Refusal: refusal}

@@ -27,19 +27,27 @@ type Catalogs interface {
 	Latest() (_ *catalog.Snapshot, current bool)
 }
 
-// Enforcer is what the connections to one database share.
-type Enforcer struct {
-	Mapping  *mapping.Mapping
+// lasting is what a reload keeps.
+type lasting struct {
 	Catalogs Catalogs
 	// Journal is nil where nothing runs, as for `explain`.
 	Journal *obligations.Journal
 	Log     *slog.Logger
 	// Duties is told of each record that has obligations, before the statement goes on.
 	Duties func(*obligations.Record) error
+	Counts *Counts
+
+	queries *queries
+	inForce atomic.Pointer[Enforcer]
+}
+
+// Enforcer is what the connections to one database share under one mapping.
+type Enforcer struct {
+	*lasting
+	Mapping *mapping.Mapping
 
 	plans        *otter.Cache[planKey, plan]
 	plansCatalog atomic.Pointer[catalog.Snapshot]
-	queries      *queries
 	ruleOrder    map[*engine.Rule]int
 	// declarable has the settings that declare container attributes, and rowContainers the containers
 	// that some table gives row by row.
@@ -65,8 +73,14 @@ const planCacheBytes = 64 << 20
 
 // New returns an enforcer. Close it when it is no longer needed.
 func New(m *mapping.Mapping, catalogs Catalogs, journal *obligations.Journal, log *slog.Logger) *Enforcer {
-	e := &Enforcer{Mapping: m, Catalogs: catalogs, Journal: journal, Log: log, ruleOrder: map[*engine.Rule]int{}, queries: newQueries(m.Upstream),
-		declarable: map[string]bool{}, rowContainers: map[string]bool{}}
+	l := &lasting{Catalogs: catalogs, Journal: journal, Log: log, Counts: newCounts(), queries: newQueries(m.Upstream)}
+	e := l.under(m)
+	l.inForce.Store(e)
+	return e
+}
+
+func (l *lasting) under(m *mapping.Mapping) *Enforcer {
+	e := &Enforcer{lasting: l, Mapping: m, ruleOrder: map[*engine.Rule]int{}, declarable: map[string]bool{}, rowContainers: map[string]bool{}}
 	e.plans = otter.Must(&otter.Options[planKey, plan]{
 		MaximumWeight: planCacheBytes,
 		Weigher:       func(key planKey, p plan) uint32 { return uint32(len(key.shape) + len(p.blank) + p.Size()) },
@@ -93,7 +107,7 @@ func New(m *mapping.Mapping, catalogs Catalogs, journal *obligations.Journal, lo
 // Close closes the connection that container queries use.
 func (e *Enforcer) Close() {
 	e.queries.close()
-	e.plans.StopAllGoroutines()
+	e.InForce().plans.StopAllGoroutines()
 }
 
 // Identity is who is connected. It is fixed at authentication.
@@ -120,6 +134,8 @@ type Refusal struct {
 	Code, Message, Detail, Hint string
 	Position                    int // in characters from 1; 0 for none
 
+	// Fatal is true for an error that ends the connection.
+	Fatal bool
 	// Always is true for an error that the server would give even in a failed transaction.
 	Always bool
 	// Begin is the statement that goes before the error, where the string started a transaction.

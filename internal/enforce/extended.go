@@ -42,6 +42,7 @@ func (c *Conn) Parse(name, raw string, types []catalog.OID) *Verdict {
 		}
 	}
 	p := &prepared{source: src, onServer: src.Text}
+	c.unfollowed = c.unfollowed || denied != nil && c.lenient()
 	v := &Verdict{Steps: []*Step{c.Context()}}
 	if !c.lenient() {
 		if denied != nil {

@@ -73,7 +73,11 @@ func (s sight) judge(accesses []lineage.Access) judgement {
 	j := judgement{outcome: obligations.Outcome{Ruling: "allow", Purposes: purposes}}
 	personal := slices.IndexFunc(accesses, func(a lineage.Access) bool { return len(a.Categories) > 0 })
 	var best answer
-	if personal >= 0 && len(purposes) > 0 && !s.login.Unrestricted {
+	var lapsed *denial
+	if personal >= 0 && !s.login.Unrestricted {
+		lapsed = s.stillEntitled(s.settings)
+	}
+	if personal >= 0 && len(purposes) > 0 && !s.login.Unrestricted && lapsed == nil {
 		context := &containers{sight: s}
 		best = s.bestAnswer(accesses, purposes, s.userCategories(s.settings), context)
 		j.parts, j.attributes, j.volatile = best.parts, context.audited, context.volatile
@@ -87,6 +91,8 @@ func (s sight) judge(accesses []lineage.Access) judgement {
 	case missing >= 0:
 		j.refuse(unmappedDenial(accesses, missing))
 	case personal < 0:
+	case lapsed != nil:
+		j.refuse(lapsed)
 	case len(purposes) == 0:
 		j.refuse(s.noPurposeDenial(accesses, personal))
 	case best.userCategory == "":

@@ -51,7 +51,8 @@ func (c *client) record(d *decision) (string, error) {
 
 var errDuty = errors.New("an obligation cannot be met")
 
-func journalRefusal(err error) *Refusal {
+func (c *client) journalRefusal(err error) *Refusal {
+	c.Counts.Blocked[journalFailed].Add(1)
 	if errors.Is(err, errDuty) {
 		return (&denial{reason: journalFailed, message: "an obligation must be met before this statement runs, and cannot be",
 			hint: "The proxy's log has the cause."}).refusal("")
@@ -68,8 +69,9 @@ func (c *client) deny(d *decision) *Refusal {
 	reference, err := c.record(d)
 	if err != nil {
 		c.Log.Error("cannot record a denial", "error", err)
-		return journalRefusal(err)
+		return c.journalRefusal(err)
 	}
+	c.count(d)
 	return d.denial.refusal(reference)
 }
 
@@ -79,7 +81,11 @@ func (c *client) admit(d *decision) *Refusal {
 	prepares := slices.ContainsFunc(d.statement.Effects, func(e lineage.Effect) bool { return e.Kind == lineage.Prepare })
 	owed := c.Mapping.Audit.RecordAll || c.login.Unrestricted || d.denial != nil ||
 		!prepares && (len(d.outcome.Obligations) > 0 || len(d.outcome.Masked) > 0)
-	if !owed || d.deferred {
+	if d.deferred {
+		return nil
+	}
+	if !owed {
+		c.count(d)
 		return nil
 	}
 	if prepares && d.denial == nil {
@@ -89,9 +95,11 @@ func (c *client) admit(d *decision) *Refusal {
 	if _, err := c.record(d); err != nil {
 		c.Log.Error("cannot record a statement", "error", err)
 		if !c.login.Observe {
-			return journalRefusal(err)
+			return c.journalRefusal(err)
 		}
+		c.Counts.Observed[journalFailed].Add(1)
 	}
+	c.count(d)
 	return nil
 }
 
@@ -119,7 +127,9 @@ func (c *Conn) refused(d *decision) *Verdict {
 	if refusal := c.admit(d); refusal != nil {
 		return &Verdict{Refusal: refusal}
 	}
-	return &Verdict{Steps: []*Step{{decision: d, MayCopy: true, ChangesSchema: c.login.Unrestricted}}}
+	step := &Step{decision: d, MayCopy: true, ChangesSchema: c.login.Unrestricted}
+	c.letThrough(step)
+	return &Verdict{Steps: []*Step{step}}
 }
 
 // TooLarge answers a message that is past limits.statement_size, and so has not been read.
@@ -130,6 +140,9 @@ func (c *Conn) TooLarge() *Refusal {
 
 // FunctionCall answers the protocol's message of that name, which the large object interface uses.
 func (c *Conn) FunctionCall() *Verdict {
+	if err := c.prepare(); err != nil {
+		return c.failed(err)
+	}
 	defer c.Sync()
 	return c.refused(c.stub(&denial{reason: lineage.Opaque, message: "large objects and the function call protocol are not covered by any policy",
 		hint: "Keep the data in a bytea column, or use a login marked `unrestricted: true`."}, ""))

@@ -88,6 +88,9 @@ type portal struct {
 	hold             bool
 	started          bool
 	finished         bool
+	// remapped is its lineage under a mapping that was loaded after it was opened.
+	remapped    *lineage.Statement
+	remappedFor *client
 }
 
 // ReservedName starts the names of the proxy's own statements and portals.

@@ -146,6 +146,16 @@ func (c *client) entitled(name, value string) *denial {
 	return nil
 }
 
+// stillEntitled checks the declarations in force, which a reload may have taken the right to.
+func (c *client) stillEntitled(s *settings) *denial {
+	for _, name := range []string{purposeSetting, userCategorySetting} {
+		if d := c.entitled(name, s.values[name]); d != nil {
+			return d
+		}
+	}
+	return nil
+}
+
 func listed(names []string) string {
 	const most = 12
 	if len(names) > most {

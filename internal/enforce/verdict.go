@@ -106,6 +106,9 @@ func (c *Conn) running(d *decision, effects []lineage.Effect) *Step {
 
 // sending notes what a step that is being sent may do, whether or not it succeeds.
 func (c *Conn) sending(step *Step) {
+	if step.denial != nil {
+		c.letThrough(step)
+	}
 	s := step.statement
 	// Pools send DISCARD ALL all the time, mostly with no temporary table to discard.
 	changesTemp := s.ChangesTemp && (c.usesTemp || !step.nameless)

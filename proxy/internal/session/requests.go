@@ -71,7 +71,7 @@ func (c *session) message(kind byte, size int) error {
 		return c.bind(size)
 	case kind == 'F':
 		return c.streamed('F', c.conn.FunctionCall(), size)
-	case size > c.enforcer.Mapping.Limits.StatementBytes:
+	case size > c.enforcer.InForce().Mapping.Limits.StatementBytes:
 		if err := skip(c.fromClient, size); err != nil {
 			return err
 		}
@@ -107,7 +107,7 @@ func (c *session) decide(kind byte, body []byte) error {
 			if v = c.conn.Parse(name, sql, types); v.Text != "" {
 				body = parseBody(name, v.Text, types)
 			}
-			if v.Refusal != nil && name == "" {
+			if v.Refusal != nil && !v.Refusal.Fatal && name == "" {
 				return c.refuse(kind, v.Refusal, "") // a failed Parse drops the unnamed statement
 			}
 		}
@@ -189,6 +189,8 @@ func (c *session) carryOut(kind byte, v *enforce.Verdict) (bool, error) {
 		return false, nil
 	case v.Err != nil:
 		return false, v.Err
+	case v.Refusal != nil && v.Refusal.Fatal:
+		return false, c.end(v.Refusal)
 	case v.Refusal != nil:
 		return false, c.refuse(kind, v.Refusal, probeName)
 	}
@@ -324,13 +326,18 @@ func (c *session) duringCopy(kind byte, size int) (handled bool, err error) {
 	return false, nil
 }
 
-// fatal ends a connection whose messages can no longer be told apart, after the answers that it is owed.
+// fatal ends a connection whose messages can no longer be told apart.
 func (c *session) fatal(message string) error {
+	return c.end(&enforce.Refusal{Code: "08P01", Message: message})
+}
+
+// end closes the connection with an error, after the answers that it is owed.
+func (c *session) end(refusal *enforce.Refusal) error {
 	if err := c.await(func() bool { return c.head == len(c.queue) || c.copying }); err != nil {
 		return err
 	}
 	c.mu.Lock()
-	c.lastWord = report('E', "FATAL", &enforce.Refusal{Code: "08P01", Message: message}, nil)
+	c.lastWord = report('E', "FATAL", refusal, nil)
 	c.mu.Unlock()
 	c.goodbye()
 	return errTerminated

@@ -10,6 +10,8 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"sync/atomic"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
@@ -17,6 +19,7 @@ import (
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/duties"
 	"github.com/pgepal/pgepal/internal/enforce"
+	"github.com/pgepal/pgepal/obligations"
 	"github.com/pgepal/pgepal/proxy/internal/carrier"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -30,7 +33,6 @@ type Link struct {
 	Greeting []byte
 	// Draining is closed when the session should end as soon as it is idle outside a transaction.
 	Draining <-chan struct{}
-	Cancel   func()
 }
 
 // Service is what all sessions share.
@@ -38,7 +40,7 @@ type Service struct {
 	enforcer *enforce.Enforcer
 	watcher  *catalog.Watcher
 	journal  *audit.Service
-	duties   *duties.Runner
+	duties   atomic.Pointer[runner]
 	loops    *carrier.Loops
 	database string
 	log      *slog.Logger
@@ -61,22 +63,23 @@ func NewService(m *mapping.Mapping, log *slog.Logger) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	runner, err := duties.Start(context.Background(), m, journal.Journal, log)
+	started, err := duties.Start(context.Background(), m, journal.Journal, log)
 	if err != nil {
 		return nil, errors.Join(err, journal.Close())
 	}
 	loops, err := carrier.NewLoops()
 	if err != nil {
-		runner.Close()
+		started.Close()
 		return nil, errors.Join(err, journal.Close())
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Service{
 		watcher: catalog.NewWatcher(reader, m.Catalog.MaxAge, log), journal: journal, database: cmp.Or(config.Database, config.User),
-		duties: runner, loops: loops, log: log, stopWatching: stop, watching: make(chan struct{}),
+		loops: loops, log: log, stopWatching: stop, watching: make(chan struct{}),
 	}
 	s.enforcer = enforce.New(m, s.watcher, journal.Journal, log)
-	s.enforcer.Duties = runner.Before
+	s.duties.Store(&runner{Runner: started})
+	s.enforcer.Duties = s.dutiesBefore
 	go func() {
 		defer close(s.watching)
 		s.watcher.Run(ctx)
@@ -84,8 +87,28 @@ func NewService(m *mapping.Mapping, log *slog.Logger) (*Service, error) {
 	return s, nil
 }
 
-// Reloaded records that something was read again, or could not be.
-func (s *Service) Reloaded(what string, failure error) { s.journal.Reloaded(what, failure) }
+// Journal returns the journal, which is open until Close.
+func (s *Service) Journal() *obligations.Journal { return s.journal.Journal }
+
+// Counts returns what has been decided so far.
+func (s *Service) Counts() *enforce.Counts { return s.enforcer.Counts }
+
+// ShippingFails reports whether the journal has a shared copy that cannot be written.
+func (s *Service) ShippingFails() bool { return s.journal.ShippingFails() }
+
+// CatalogCurrent reports whether a statement would find the catalog read.
+func (s *Service) CatalogCurrent() bool {
+	_, current := s.watcher.Latest()
+	return current
+}
+
+// DatabaseUp is CatalogCurrent, but waits a moment for a reading that is under way.
+func (s *Service) DatabaseUp(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	_, err := s.watcher.Current(ctx)
+	return err == nil
+}
 
 // Close is for when every session has ended.
 func (s *Service) Close() error {
@@ -93,7 +116,7 @@ func (s *Service) Close() error {
 	<-s.watching
 	s.loops.Close()
 	s.enforcer.Close()
-	s.duties.Close()
+	s.duties.Load().Close()
 	return s.journal.Close()
 }
 
