@@ -4,40 +4,19 @@ import (
 	"net"
 	"os"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"gopkg.in/yaml.v3"
-
-	"github.com/pgepal/pgepal/internal/problem"
 )
 
 // choice returns one of the options, or "".
 func (s section) choice(key string, options ...string) string {
-	n := s.get(key)
-	text := s.r.text(n, key)
-	if lower := strings.ToLower(text); text == "" || slices.Contains(options, lower) {
-		return lower
-	}
-	s.r.fail(n, "%s is one of %s, not %q%s", key, strings.Join(options, ", "), text, problem.Suggest(text, options))
-	return ""
+	return s.r.yaml().Choice(s.get(key), key, options...)
 }
 
-// flag is false unless given. It takes YAML 1.1's words too, which many tools still write.
-func (s section) flag(key string) bool {
-	n := s.get(key)
-	text := s.r.text(n, key)
-	switch strings.ToLower(text) {
-	case "true", "yes", "on":
-		return true
-	case "false", "no", "off", "":
-	default:
-		s.r.fail(n, "%s is true or false, not %q", key, text)
-	}
-	return false
-}
+func (s section) flag(key string) bool { return s.r.yaml().Flag(s.get(key), key) }
 
 func (s section) count(key string, fallback int) int {
 	n := s.get(key)
