@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -9,14 +10,17 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/pgepal/pgepal/engine/internal/epalxml"
+	"github.com/pgepal/pgepal/engine/internal/epalyaml"
 	"github.com/pgepal/pgepal/engine/internal/source"
 	"github.com/pgepal/pgepal/internal/problem"
 )
 
-// LoadPolicy reads and compiles a policy and the vocabulary that it refers to.
+// LoadPolicy reads and compiles a policy and the vocabulary that it refers to. Each is in YAML or in EPAL's XML.
 // The error lists every mistake in the two files, one a line, each with its file and line.
 func LoadPolicy(path string) (*Policy, error) {
 	data, err := os.ReadFile(path)
@@ -25,14 +29,60 @@ func LoadPolicy(path string) (*Policy, error) {
 	}
 	var problems problem.List
 	var policy *Policy
-	if written := epalxml.ReadPolicy(path, data, &problems); written != nil {
-		written.SHA256 = sha256.Sum256(data)
-		policy = compile(written, readVocabulary(written, &problems), &problems)
+	if written, vocabulary := readPolicy(path, data, &problems, &problems); written != nil {
+		policy = compile(written, vocabulary, &problems)
 	}
 	if err := problems.Err(); err != nil {
 		return nil, err
 	}
 	return policy, nil
+}
+
+// readPolicy reads a policy in either form, and its vocabulary. Each is nil only if a problem has been reported.
+func readPolicy(path string, data []byte, ofPolicy, ofVocabulary *problem.List) (policy *source.Policy, vocabulary *source.Vocabulary) {
+	find := func(p *source.Policy) *source.Vocabulary { return readVocabulary(p, ofVocabulary) }
+	if !isXML(path, data) {
+		policy, vocabulary = epalyaml.ReadPolicy(path, data, signatures(), find, ofPolicy)
+	} else if policy = epalxml.ReadPolicy(path, data, ofPolicy); policy != nil {
+		vocabulary = find(policy)
+	}
+	if policy != nil {
+		policy.SHA256 = sha256.Sum256(data)
+	}
+	return policy, vocabulary
+}
+
+var yamlKey = regexp.MustCompile(`(?m)^[\s{]*["']?(?:policy|vocabulary)["']?\s*:`)
+
+// isXML goes by a file's content, in any encoding. Its name decides only which mistakes to report if it is neither.
+func isXML(path string, data []byte) bool {
+	ascii := bytes.Map(func(c rune) rune {
+		if c == 0 || c > unicode.MaxASCII {
+			return -1
+		}
+		return c
+	}, data)
+	if start := bytes.TrimSpace(ascii); bytes.HasPrefix(start, []byte("<")) && !bytes.HasPrefix(start, []byte("<<")) {
+		return true
+	}
+	return strings.EqualFold(filepath.Ext(path), ".xml") && !yamlKey.Match(ascii)
+}
+
+// signatures tells the YAML form what each function takes and gives.
+func signatures() epalyaml.Functions {
+	named := func(s sort) epalyaml.Sort { return epalyaml.Sort{Type: s.typ.String(), Bag: s.bag} }
+	all := make(epalyaml.Functions, len(functions))
+	for name, f := range functions {
+		signature := epalyaml.Signature{Result: named(f.result)}
+		for _, p := range f.parameters {
+			signature.Parameters = append(signature.Parameters, named(p))
+		}
+		if f.more != nil {
+			signature.More = new(named(*f.more))
+		}
+		all[name] = signature
+	}
+	return all
 }
 
 // remote matches a URI with a scheme other than a drive letter, and the name of a network share.
@@ -53,12 +103,20 @@ func readVocabulary(policy *source.Policy, problems *problem.List) *source.Vocab
 	if err != nil {
 		hint := ""
 		if errors.Is(err, fs.ErrNotExist) {
-			hint = problem.Suggest(filepath.Base(path), xmlFilesBeside(path))
+			hint = problem.Suggest(filepath.Base(path), filesBeside(path))
 		}
 		problems.Add(policy.File, ref.Line, "cannot read the vocabulary: %v%s", err, hint)
 		return nil
 	}
-	written := epalxml.ReadVocabulary(path, data, problems)
+	return parseVocabulary(path, data, problems)
+}
+
+func parseVocabulary(path string, data []byte, problems *problem.List) *source.Vocabulary {
+	read := epalyaml.ReadVocabulary
+	if isXML(path, data) {
+		read = epalxml.ReadVocabulary
+	}
+	written := read(path, data, problems)
 	if written != nil {
 		written.SHA256 = sha256.Sum256(data)
 	}
@@ -97,10 +155,10 @@ func readRegularFile(path string) ([]byte, error) {
 	return os.ReadFile(path)
 }
 
-func xmlFilesBeside(path string) (names []string) {
+func filesBeside(path string) (names []string) {
 	entries, _ := os.ReadDir(filepath.Dir(path)) // without them, there is only no hint
 	for _, e := range entries {
-		if strings.EqualFold(filepath.Ext(e.Name()), ".xml") {
+		if slices.Contains([]string{".xml", ".yaml", ".yml"}, strings.ToLower(filepath.Ext(e.Name()))) {
 			names = append(names, e.Name())
 		}
 	}

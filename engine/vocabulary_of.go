@@ -3,7 +3,6 @@ package engine
 import (
 	"os"
 
-	"github.com/pgepal/pgepal/engine/internal/epalxml"
 	"github.com/pgepal/pgepal/internal/problem"
 )
 
@@ -16,11 +15,7 @@ func VocabularyOf(policyPath string) (vocabulary *Vocabulary, sound bool) {
 		return nil, false
 	}
 	var ofPolicy, ofVocabulary problem.List
-	policy := epalxml.ReadPolicy(policyPath, data, &ofPolicy)
-	if policy == nil {
-		return nil, false
-	}
-	written := readVocabulary(policy, &ofVocabulary)
+	_, written := readPolicy(policyPath, data, &ofPolicy, &ofVocabulary)
 	if written == nil {
 		return nil, false
 	}

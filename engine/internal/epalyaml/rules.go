@@ -1,0 +1,74 @@
+package epalyaml
+
+import (
+	"cmp"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/pgepal/pgepal/engine/internal/source"
+	"github.com/pgepal/pgepal/internal/yamlfile"
+)
+
+var rulings = []string{"allow", "deny", "restrict"}
+
+func (r policyReader) rules(n *yaml.Node) {
+	if !yamlfile.IsNull(n) && !yamlfile.Is(n, yaml.SequenceNode) {
+		r.Fail(n, `rules must be a list, since their order counts: begin each with "- id: its-name"`)
+		return
+	}
+	for _, item := range yamlfile.Items(n) {
+		if !yamlfile.Is(item, yaml.MappingNode) {
+			r.Fail(item, "a rule must have the keys id, allow or deny, users and data, and this is %s", yamlfile.Describe(item))
+			continue
+		}
+		r.policy.Rules = append(r.policy.Rules, r.rule(item))
+	}
+}
+
+func (r policyReader) rule(n *yaml.Node) source.Rule {
+	s := r.Section(n, "a rule", describedKeys(
+		"id", "allow", "deny", "restrict", "users", "data", "purposes", "projects", "precedence", "if", "only_if", "obligations")...)
+	id := r.Text(s.Require("id", "billing-reads-cards"), "id")
+	rule := source.Rule{
+		Described:      r.described(id, n.Line, s),
+		UserCategories: r.refs(s.Require("users", "billing"), "users"),
+		DataCategories: r.refs(s.Require("data", "payment-card"), "data"),
+		Purposes:       r.refs(s.Get("purposes"), "purposes"),
+		Projects:       r.refs(s.Get("projects"), "projects"),
+		Conditions:     r.references(s, id, "if"),
+		OnlyIf:         r.references(s, id, "only_if"),
+		Obligations:    r.obligations(s.Get("obligations")),
+	}
+	for _, ruling := range rulings {
+		if actions := s.Get(ruling); actions != nil && rule.Ruling != "" {
+			r.Fail(actions, "a rule has one of allow, deny and restrict, and this has both %s and %s; make two rules of it", rule.Ruling, ruling)
+		} else if actions != nil {
+			rule.Ruling, rule.Actions = ruling, r.refs(actions, ruling)
+		}
+	}
+	if rule.Ruling == "" && len(s.Excused) == 0 {
+		r.Fail(n, "a rule needs allow or deny, with its actions; add, for example, allow: [read, update]")
+	}
+	if precedence := r.Text(s.Get("precedence"), "precedence"); precedence != "" {
+		rule.Precedence = &source.Value{Text: precedence, Line: s.Get("precedence").Line}
+	}
+	return rule
+}
+
+func (r policyReader) obligations(n *yaml.Node) (all []source.Obligation) {
+	for _, e := range r.named(n, "obligations") {
+		o := source.Obligation{Ref: source.Ref{ID: e.Name, Line: e.Key.Line}}
+		if !yamlfile.IsNull(e.Value) && !yamlfile.Is(e.Value, yaml.MappingNode) {
+			r.Fail(e.Value, "name each parameter of %s: write {%[1]s: {%s: ...}}", e.Name, cmp.Or(r.scope.firstParameter(e.Name), "days"))
+			continue
+		}
+		for _, p := range r.named(e.Value, e.Name) {
+			if yamlfile.IsNull(p.Value) {
+				r.Fail(p.Key, "%s has no value; give it one, or write [] for none", p.Name)
+			}
+			o.Parameters = append(o.Parameters, source.Parameter{Ref: source.Ref{ID: p.Name, Line: p.Key.Line}, Values: r.values(p.Value, p.Name)})
+		}
+		all = append(all, o)
+	}
+	return all
+}
