@@ -1,0 +1,70 @@
+package advice
+
+import (
+	"encoding/xml"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/pgepal/pgepal/engine"
+)
+
+// ruleText writes an allow rule without conditions in the form of the policy's file, indented as such files are.
+func ruleText(policy *engine.Policy, rule *engine.Rule) string {
+	text := ruleXML(rule)
+	if extension := strings.ToLower(filepath.Ext(policy.File())); extension == ".yaml" || extension == ".yml" {
+		text = ruleYAML(rule)
+	}
+	return "  " + strings.ReplaceAll(strings.TrimSuffix(text, "\n"), "\n", "\n  ") + "\n"
+}
+
+func ruleYAML(rule *engine.Rule) string {
+	entry := keys{"id", rule.ID, "allow", oneOrList(rule.Actions), "users", oneOrList(rule.UserCategories),
+		"data", oneOrList(rule.DataCategories), "purposes", oneOrList(rule.Purposes)}
+	var owed []any
+	for _, o := range rule.Obligations {
+		var parameters inline
+		for _, name := range slices.Sorted(maps.Keys(o.Parameters)) {
+			parameters = append(parameters, name, oneOrList(o.Parameters[name]))
+		}
+		if parameters == nil {
+			owed = append(owed, o.ID)
+		} else {
+			owed = append(owed, inline{o.ID, parameters})
+		}
+	}
+	if owed != nil {
+		entry = append(entry, "obligations", owed)
+	}
+	return asYAML([]any{entry})
+}
+
+func ruleXML(rule *engine.Rule) string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "<rule id=\"%s\" ruling=\"allow\">\n", escaped(rule.ID))
+	for i, ids := range [][]string{rule.UserCategories, rule.DataCategories, rule.Purposes, rule.Actions} {
+		for _, id := range ids {
+			fmt.Fprintf(&text, "  <%s refid=\"%s\"/>\n", []string{"user-category", "data-category", "purpose", "action"}[i], escaped(id))
+		}
+	}
+	for _, o := range rule.Obligations {
+		fmt.Fprintf(&text, "  <obligation refid=\"%s\">", escaped(o.ID))
+		for _, name := range slices.Sorted(maps.Keys(o.Parameters)) {
+			fmt.Fprintf(&text, "<parameter refid=\"%s\">", escaped(name))
+			for _, value := range o.Parameters[name] {
+				fmt.Fprintf(&text, "<value>%s</value>", escaped(value))
+			}
+			text.WriteString("</parameter>")
+		}
+		text.WriteString("</obligation>\n")
+	}
+	return text.String() + "</rule>\n"
+}
+
+func escaped(text string) string {
+	var out strings.Builder
+	_ = xml.EscapeText(&out, []byte(text)) // it writes to memory
+	return out.String()
+}

@@ -1,0 +1,55 @@
+package advice
+
+import (
+	"strings"
+
+	"gopkg.in/yaml.v3"
+)
+
+// keys is a YAML map, as keys and values in turn. Inline is one that is written on one line.
+type (
+	keys   []any
+	inline []any
+)
+
+// node converts a string, a list of strings, keys, inline, or a list of any of these.
+func node(value any) *yaml.Node {
+	collection := func(kind yaml.Kind, style yaml.Style, items []any) *yaml.Node {
+		n := &yaml.Node{Kind: kind, Style: style}
+		for _, item := range items {
+			n.Content = append(n.Content, node(item))
+		}
+		return n
+	}
+	switch v := value.(type) {
+	case keys:
+		return collection(yaml.MappingNode, 0, v)
+	case inline:
+		return collection(yaml.MappingNode, yaml.FlowStyle, v)
+	case []any:
+		return collection(yaml.SequenceNode, 0, v)
+	}
+	n := &yaml.Node{}
+	_ = n.Encode(value) // strings, numbers and booleans always encode
+	if n.Kind == yaml.SequenceNode {
+		n.Style = yaml.FlowStyle
+	}
+	return n
+}
+
+func asYAML(value any) string {
+	var text strings.Builder
+	encoder := yaml.NewEncoder(&text)
+	encoder.SetIndent(2)
+	_ = encoder.Encode(node(value)) // it writes to memory
+	_ = encoder.Close()
+	return text.String()
+}
+
+// oneOrList writes a single id without brackets.
+func oneOrList(ids []string) any {
+	if len(ids) == 1 {
+		return ids[0]
+	}
+	return ids
+}
