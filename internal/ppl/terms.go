@@ -34,13 +34,74 @@ type Trigger struct {
 	MaxDelay Duration
 	Period   Duration
 	Purposes []string // for accessed; none is every purpose
+	To       string   // for sent: the one recipient that it concerns; empty is every recipient
+	URL      string   // for access-request: where the subject asks
 }
 
-// Duration is XML Schema's: months differ in length, so they are kept apart.
-type Duration struct {
-	Months int
-	Rest   time.Duration
+// The actions.
+const (
+	Delete    = "delete"
+	Anonymize = "anonymize"
+	Log       = "log"
+	SecureLog = "secure-log"
+	Notify    = "notify"
+)
+
+// The triggers.
+const (
+	OnTime          = "time"
+	OnPeriodic      = "periodic"
+	OnAccessed      = "accessed"
+	OnDeleted       = "deleted"
+	OnSent          = "sent"
+	OnAccessRequest = "access-request"
+	OnDataLost      = "data-lost"
+	OnViolation     = "violation"
+)
+
+// spelling is how an action or a trigger is written in YAML, in XML and in words.
+type spelling struct{ name, element, words string }
+
+type spellings []spelling
+
+var actions = spellings{
+	{Delete, "ActionDeletePersonalData", "delete the data"},
+	{Anonymize, "ActionAnonymizePersonalData", "anonymize the data"},
+	{Log, "ActionLog", "log"},
+	{SecureLog, "ActionSecureLog", "log securely"},
+	{Notify, "ActionNotifyDataSubject", "notify the subject"},
 }
 
-// After returns the moment that is d after t.
-func (d Duration) After(t time.Time) time.Time { return t.AddDate(0, d.Months, 0).Add(d.Rest) }
+var triggers = spellings{
+	{OnTime, "TriggerAtTime", "the agreement"},
+	{OnPeriodic, "TriggerPeriodic", "the start of each period"},
+	{OnAccessed, "TriggerPersonalDataAccessedForPurpose", "each access"},
+	{OnDeleted, "TriggerPersonalDataDeleted", "the data's deletion"},
+	{OnSent, "TriggerPersonalDataSent", "each sending of the data"},
+	{OnAccessRequest, "TriggerDataSubjectAccess", "each request by the subject to see the data"},
+	{OnDataLost, "TriggerDataLost", "a loss of the data"},
+	{OnViolation, "TriggerOnViolation", "a violation of the terms"},
+}
+
+// of finds a spelling by its name or its element. It is zero if there is none.
+func (all spellings) of(word string) spelling {
+	for _, s := range all {
+		if s.name == word || s.element == word {
+			return s
+		}
+	}
+	return spelling{}
+}
+
+func (all spellings) list() (names, elements []string) {
+	for _, s := range all {
+		names, elements = append(names, s.name), append(elements, s.element)
+	}
+	return names, elements
+}
+
+// on returns the obligation with just one trigger.
+func (o Obligation) on(t Trigger) Obligation {
+	o.Triggers = []Trigger{t}
+	return o
+}

@@ -1,0 +1,39 @@
+package ppl
+
+import "time"
+
+// Agreement is the outcome for one of a document's policies.
+type Agreement struct {
+	Policy     string     `json:"policy,omitempty"` // its id
+	Matches    bool       `json:"matches"`
+	Sticky     *Terms     `json:"sticky_policy,omitempty"`
+	Mismatches []Conflict `json:"mismatches,omitempty"`
+}
+
+// Conflict is a mismatch with one of a document's sets of preferences.
+type Conflict struct {
+	Preferences string `json:"preferences,omitempty"` // their id
+	Mismatch
+}
+
+// Agree matches each policy with every set of preferences: XACML's targets, which would pair them, are not read.
+func Agree(policies, preferences *Document, within Within, now time.Time) []Agreement {
+	var agreements []Agreement
+	all := preferences.Terms(within)
+	for _, policy := range policies.Parts {
+		a := Agreement{Policy: policy.ID}
+		for _, p := range preferences.Parts {
+			_, mismatches := Match(policy.Terms, p.Terms, within, now)
+			for _, m := range mismatches {
+				a.Mismatches = append(a.Mismatches, Conflict{p.ID, m})
+			}
+		}
+		if a.Matches = a.Mismatches == nil; a.Matches {
+			// What meets each meets all together, and what the policy leaves open is then taken from all.
+			sticky, _ := Match(policy.Terms, all, within, now)
+			a.Sticky = &sticky
+		}
+		agreements = append(agreements, a)
+	}
+	return agreements
+}
