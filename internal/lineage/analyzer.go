@@ -34,6 +34,11 @@ type analyzer struct {
 	followable  []*pg.FuncCall // the set_config calls that are sure to run once
 	volatile    int            // counts calls that the planner would not drop with an unused column
 
+	// These are nil for a client's statement in the proxy.
+	watch   *watch
+	trigger *Trigger
+	hops    map[*node]string
+
 	visit, spent, depth int
 }
 
@@ -128,6 +133,9 @@ func (a *analyzer) newText(sql string, escapes bool) *Text {
 func Analyze(env *Env, tree *sqltext.Tree, i int) (out *Statement, failure *sqltext.Error) {
 	a := newAnalyzer(env)
 	u := a.clientUnit(tree)
+	if a.Batch.Traced {
+		a.hops = map[*node]string{}
+	}
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
@@ -152,6 +160,9 @@ func Analyze(env *Env, tree *sqltext.Tree, i int) (out *Statement, failure *sqlt
 	}
 	root.need(a.statement(sc, tree.Statements[i].Stmt, true).all())
 	a.collect(root)
+	if a.hops != nil {
+		a.trace(root)
+	}
 	return a.out, nil
 }
 

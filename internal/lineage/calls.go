@@ -110,6 +110,7 @@ func (a *analyzer) callNamed(sc *scope, c call) (result called, found bool) {
 		}
 	}
 	chosen := append(a.choose(functions, c.args), a.choose(procedures, c.args)...)
+	defer a.watch.call(sc, chosen, c.args)()
 	nodes := make([]*node, 0, len(c.args)+len(chosen))
 	for _, v := range c.args {
 		nodes = append(nodes, v.node)
@@ -248,6 +249,7 @@ func (a *analyzer) operator(sc *scope, name operatorName, left *value, right val
 	if len(chosen) == 0 && !name.optional && !name.unspelt {
 		sc.fail("42883", name.location, "operator does not exist: %s for %s", name.Name.Name, a.typeNames(args))
 	}
+	defer a.watch.call(sc, chosen, args)()
 	result := operated{leakproof: len(chosen) > 0}
 	nodes := []*node{args[0].node, right.node}
 	for i, pick := range chosen {

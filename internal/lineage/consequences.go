@@ -121,6 +121,7 @@ func (a *analyzer) writeThrough(sc *scope, site *Site, c change) *node {
 		return nil
 	}
 	all := &node{}
+	a.hop(all, "view ", site.Relation.Name)
 	if c.op != mapping.Insert || v.text == nil {
 		all.need(v.rows)
 	}
@@ -209,6 +210,7 @@ func (a *analyzer) rule(outer *scope, site *Site, rule *catalog.Rule, c change) 
 	a.cascaded[memo] = all
 	defer delete(a.cascaded, memo)
 	what := "a rule on " + display(site.Relation.Name)
+	a.hop(all, "rule on ", site.Relation.Name)
 	all.need(a.inside(what, "", func() {
 		u := a.definition(outer, what, rule.Definition)
 		u.fixed = "inside " + what

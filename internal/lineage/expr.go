@@ -68,7 +68,7 @@ func (a *analyzer) expr(sc *scope, n *pg.Node) value {
 	case nil, *pg.Node_SetToDefault:
 		return value{typ: unknownType}
 	case *pg.Node_AConst:
-		return value{typ: constantType(e.AConst)}
+		return value{typ: constantType(e.AConst), node: a.watch.literal(e.AConst)}
 	case *pg.Node_ColumnRef:
 		return a.columnRef(sc, e.ColumnRef, computedWith)
 	case *pg.Node_ParamRef:
@@ -111,6 +111,7 @@ func (a *analyzer) expr(sc *scope, n *pg.Node) value {
 		}
 		return value{typ: recordType, node: row.values(), row: row}
 	case *pg.Node_SqlvalueFunction:
+		a.watch.keyword(sc, columnName(n))
 		return value{typ: valueFunctionTypes[columnName(n)]}
 	case *pg.Node_SortBy:
 		return value{node: a.sorted(sc, e.SortBy, a.expr(sc, e.SortBy.Node))}

@@ -19,8 +19,9 @@ type bodyKey struct {
 
 // body is a function's code, analysed once for all its calls in a statement.
 type body struct {
-	name      string // as variables are qualified
-	what      string // for messages
+	function  *catalog.Function // nil for a DO block
+	name      string            // as variables are qualified
+	what      string            // for messages
 	hint      string
 	result    *node
 	returns   catalog.OID // 0 where it depends on the call
@@ -138,7 +139,7 @@ func (a *analyzer) bodyOf(sc *scope, f *catalog.Function) *body {
 		return b
 	}
 	b := a.newBody(f.Name.Name, "the function "+display(f.Name), entryHint(f.Name))
-	a.bodies[key] = b
+	a.bodies[key], b.function = b, f
 	volatile := a.volatile
 	b.result.need(a.inside(b.what, b.hint, func() {
 		for name := range f.Settings {
@@ -153,6 +154,9 @@ func (a *analyzer) bodyOf(sc *scope, f *catalog.Function) *body {
 		}
 		u.body, u.fixed = b, "inside "+b.what
 		a.declareParameters(u, f)
+		if a.trigger != nil && a.trigger.Function == f {
+			a.declareTriggerVariables(b)
+		}
 		_, escapes := f.Settings["standard_conforming_strings"]
 		if (escapes || a.EverEscapes) && strings.Contains(f.Source, `\'`) {
 			stop(refuse(Opaque, b.hint, "%s reads differently with standard_conforming_strings off", b.what))

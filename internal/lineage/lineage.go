@@ -36,9 +36,11 @@ type Prepared struct {
 // Statement is what one statement does. Nothing changes it once it is returned.
 type Statement struct {
 	Accesses []Access
-	Refusal  *Refusal // whatever the policy says
-	Effects  []Effect
-	Text     *Text // where row filters and masks would go
+	// Routes has the ways in which each access is reached, in words, if the Batch is Traced.
+	Routes  [][]string
+	Refusal *Refusal // whatever the policy says
+	Effects []Effect
+	Text    *Text // where row filters and masks would go
 
 	Written   []*catalog.Relation // the tables whose rows an error's detail might show
 	Fills     []Fill

@@ -141,6 +141,9 @@ func (l *Local) Settled(before, after *catalog.Snapshot, creations []Creation, i
 // Batch is what the earlier statements of one string will have done to the schema. We decide the whole
 // string before any of it runs, so we cannot ask the server. The zero value is an empty one.
 type Batch struct {
+	// Traced asks for each statement's Routes, which only people need.
+	Traced bool
+
 	relations  map[catalog.Name]*catalog.Relation
 	unsettled  map[string]bool
 	everything bool

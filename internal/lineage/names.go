@@ -88,12 +88,16 @@ func (a *analyzer) relationIn(schemas []string, name string) *catalog.Relation {
 // relation resolves the name of a relation whose data is used.
 func (a *analyzer) relation(sc *scope, rv *pg.RangeVar) *catalog.Relation {
 	name := a.qualified(sc, partsOf(rv), rv.Location)
+	if a.trigger != nil && name.Schema == "" && slices.Contains(a.trigger.Transitions, name.Name) {
+		return a.trigger.Table
+	}
 	rel := a.findRelation(sc, name)
 	if rel == nil {
 		sc.fail("42P01", rv.Location, `relation "%s" does not exist`, strings.Join(partsOf(rv), "."))
 	}
 	if name.Schema == "" {
 		a.pin(sc, rv.Location, Pin{Name: name.Name, Schema: rel.Schema})
+		a.watch.unqualified(sc, name.Name)
 	}
 	a.named[name.Name] = true
 	a.out.Literal = a.out.Literal || rel.Temporary()

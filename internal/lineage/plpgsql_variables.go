@@ -264,7 +264,11 @@ func (b *block) assignment() bool {
 		b.expect("]")
 	}
 	b.assignmentSign()
-	b.store(targets, flowing(subscripts, b.expression(to, ";")))
+	assigned := flowing(subscripts, b.expression(to, ";"))
+	b.store(targets, assigned)
+	if t := b.a.trigger; t != nil && b.word(start) == "new" && b.text(start+1) == "." {
+		b.body.result.need(b.a.copyInto(t.Table, sqltext.Name(b.text(start+2)), assigned))
+	}
 	b.expect(";")
 	return true
 }

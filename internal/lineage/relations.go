@@ -140,36 +140,3 @@ func (a *analyzer) view(sc *scope, rel *catalog.Relation) *view {
 	v.volatile = a.volatile != volatile
 	return v
 }
-
-// Expression analyses an expression of the DBA's over a row of a table, which goes by its bare name.
-// The Text has one site, for that row, and the type is nil where we cannot tell it.
-func Expression(env *Env, rel *catalog.Relation, name, sql string) (text *Text, typ *catalog.Type, refusal *Refusal) {
-	a := newAnalyzer(env)
-	what := "an expression in the mapping of " + display(rel.Name)
-	defer func() {
-		if cause := recover(); cause != nil {
-			refusal = &Refusal{Reason: Limit, Message: what + " cannot be analysed"}
-		}
-	}()
-	failed := a.inside(what, "Correct it in the mapping.", func() {
-		sql = "SELECT (" + sql + "\n)"
-		u := &unit{tree: a.parse(sql, false), text: a.newText(sql, false), pinned: true}
-		u.names = catalog.Path{Schemas: []string{"pg_catalog", "public", rel.Schema}}
-		s := u.tree.Statements[0].Stmt.GetSelectStmt()
-		if len(u.tree.Statements) != 1 || len(s.TargetList) != 1 || s.FromClause != nil || s.WhereClause != nil {
-			stop(refuse(Opaque, "Correct it in the mapping.", "%s is not one expression", what))
-		}
-		sc := (&scope{unit: u}).nested()
-		row := a.addSite(sc, &Site{Relation: rel, Alias: name})
-		sc.items = []*item{a.itemFor(sc, row)}
-		typ = a.cat.Type(a.base(a.expr(sc, s.TargetList[0].GetResTarget().Val).typ))
-		for _, site := range u.text.Sites[1:] {
-			u.text.Reads = append(u.text.Reads, site.Relation.Name)
-		}
-		text, u.text.Sites = u.text, []*Site{row}
-	})
-	if failed != nil {
-		return nil, nil, failed.refusal
-	}
-	return text, typ, nil
-}

@@ -260,6 +260,9 @@ func (a *analyzer) storedCalls(sc *scope, oids []catalog.OID, from *node) *node 
 // converting returns what the functions of user-defined casts do when a value becomes the given type,
 // or any type where that is 0.
 func (a *analyzer) converting(sc *scope, v value, to catalog.OID, context byte) *node {
+	if a.watch != nil && a.watch.trying == 0 {
+		a.watch.conversion(sc, v, to)
+	}
 	if len(a.cat.UserCasts) == 0 || v.typ == unknownType || v.typ == to && to != 0 {
 		return nil
 	}

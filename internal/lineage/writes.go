@@ -300,7 +300,10 @@ func (a *analyzer) truncate(sc *scope, s *pg.TruncateStmt) *node {
 	for i := 0; i < len(sites); i++ {
 		site := a.addSite(sc, sites[i])
 		site.Kind, site.Fixed, site.rows = Deleted, "under TRUNCATE", all
-		all.need(a.touch(sc, site, change{op: mapping.Delete, only: site.Only}))
+		emptied := a.touch(sc, site, change{op: mapping.Delete, only: site.Only})
+		if all.need(emptied); i >= len(s.Relations) {
+			a.hop(emptied, "cascade to ", site.Relation.Name)
+		}
 		if s.Behavior != pg.DropBehavior_DROP_CASCADE {
 			continue
 		}

@@ -29,11 +29,15 @@ type loader struct {
 // Load reads a mapping with its policy and vocabulary. It does not connect to the database.
 // The error lists every mistake in the three files, one a line, each with its file and line.
 func Load(path string) (*Mapping, error) {
-	l := loader{reader: &reader{file: path}}
-	root := l.document()
-	if root == nil {
-		return nil, l.problems.Err()
+	draft, err := Inspect(path)
+	if err != nil {
+		return nil, err
 	}
+	return draft.Mapping, nil
+}
+
+// mapping reads as much as it can, whatever the mistakes.
+func (l *loader) mapping(path string, root *yaml.Node) *Mapping {
 	// Keys that start with x- are a place to define anchors.
 	entries := slices.DeleteFunc(l.entries(root, "the mapping"), func(e entry) bool { return strings.HasPrefix(e.name, "x-") })
 	top := l.sectionOf(root, entries, "the mapping", topLevelKeys)
@@ -66,11 +70,8 @@ func Load(path string) (*Mapping, error) {
 	m.Containers = l.containers(top.get("containers"))
 	m.Obligations = l.obligations(top.get("obligations"))
 
-	if err := l.problems.Err(); err != nil {
-		return nil, err
-	}
 	m.warnings = l.warnings
-	return m, nil
+	return m
 }
 
 // policy finds the vocabulary even if the policy has mistakes, so that the mapping's are found in the same run.
