@@ -27,6 +27,10 @@ func LoadPolicy(path string) (*Policy, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the policy: %w", err)
 	}
+	return loadPolicy(path, data)
+}
+
+func loadPolicy(path string, data []byte) (*Policy, error) {
 	var problems problem.List
 	var policy *Policy
 	if written, vocabulary := readPolicy(path, data, &problems, &problems); written != nil {

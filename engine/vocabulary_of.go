@@ -1,10 +1,31 @@
 package engine
 
 import (
+	"fmt"
 	"os"
 
 	"github.com/pgepal/pgepal/internal/problem"
 )
+
+// LoadVocabulary reads and checks a vocabulary on its own, in either form. Its error is like that of [LoadPolicy].
+func LoadVocabulary(path string) (*Vocabulary, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the vocabulary: %w", err)
+	}
+	return loadVocabulary(path, data)
+}
+
+func loadVocabulary(path string, data []byte) (vocabulary *Vocabulary, err error) {
+	var problems problem.List
+	if written := parseVocabulary(path, data, &problems); written != nil {
+		vocabulary, _ = compileVocabulary(written, &problems)
+	}
+	if err := problems.Err(); err != nil {
+		return nil, err
+	}
+	return vocabulary, nil
+}
 
 // VocabularyOf reads the vocabulary of a policy that LoadPolicy refused, so that another file's use of its terms
 // can be checked in the same run. It is nil if the vocabulary cannot be read. Unless it is sound, it has mistakes

@@ -62,18 +62,26 @@ func (r *Reader) checkTags(n *yaml.Node, marks map[position]bool) bool {
 	return ok
 }
 
-// loneMarks finds each ! before white space. As a tag it leaves no trace in its node, but for where that begins.
+// loneMarks finds each ! before white space. As a tag it leaves no trace in its node, but for where that begins:
+// at the !, or at an anchor just before it.
 func loneMarks(text []byte) map[position]bool {
 	if !bytes.ContainsRune(text, '!') {
 		return nil
 	}
 	marks, at, previous := map[position]bool{}, position{line: 1}, ' '
+	anchor, wordsSince := position{}, 0
 	for _, c := range string(text) {
 		if previous == '!' && unicode.IsSpace(c) {
-			marks[at] = true
+			marks[at], marks[anchor] = true, marks[anchor] || wordsSince == 1
+		}
+		if unicode.IsSpace(previous) && !unicode.IsSpace(c) {
+			wordsSince++
 		}
 		at.column, previous = at.column+1, c
-		if c == '\n' || c == '\u0085' || c == '\u2028' || c == '\u2029' {
+		switch c {
+		case '&':
+			anchor, wordsSince = at, 0
+		case '\n', '\u0085', '\u2028', '\u2029':
 			at = position{line: at.line + 1}
 		}
 	}

@@ -30,6 +30,11 @@ func ReadVocabulary(file string, data []byte, problems *problem.List) *source.Vo
 	}
 }
 
+// IsVocabulary reports whether a file is well-formed, and its root is that of a vocabulary.
+func IsVocabulary(data []byte) bool {
+	return (&reader{problems: new(problem.List)}).root(data, "epal-vocabulary") != nil
+}
+
 // ReadPolicy does for a policy what ReadVocabulary does for a vocabulary.
 func ReadPolicy(file string, data []byte, problems *problem.List) *source.Policy {
 	r := &reader{file, problems}

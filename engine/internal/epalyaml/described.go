@@ -83,13 +83,12 @@ func (r reader) named(n *yaml.Node, what string) (all []yamlfile.Entry) {
 			all = append(all, yamlfile.Entry{Name: name, Key: item})
 		}
 	}
-	return slices.DeleteFunc(all, func(e yamlfile.Entry) bool {
-		empty := xsd.Trim(e.Name) == ""
-		if empty {
+	for i, e := range all {
+		if all[i].Name = xsd.Trim(e.Name); all[i].Name == "" {
 			r.Fail(e.Key, "a name in %s is empty", what)
 		}
-		return empty
-	})
+	}
+	return all
 }
 
 // values reads a value or a list of them, exactly as they are written.

@@ -31,6 +31,12 @@ type Functions map[string]Signature
 // errReported stands for a mistake that lies in the vocabulary, and is reported there.
 var errReported = errors.New("the vocabulary has a mistake")
 
+// builtin is what a condition may read of the container that a vocabulary has without declaring it.
+var builtin = source.Record{
+	Described:  source.Described{ID: "epal"},
+	Attributes: []source.Attribute{{Described: source.Described{ID: "project"}, Type: "string", MaxOccurs: "unbounded"}},
+}
+
 type attributeName struct{ container, attribute string }
 
 func (a attributeName) String() string { return a.container + "." + a.attribute }
@@ -53,7 +59,11 @@ func newScope(vocabulary *source.Vocabulary, functions Functions) *scope {
 	if vocabulary == nil {
 		return s
 	}
-	for _, c := range vocabulary.Containers {
+	containers := vocabulary.Containers
+	if !slices.ContainsFunc(containers, func(c source.Record) bool { return c.ID == builtin.ID }) {
+		containers = append(slices.Clone(containers), builtin)
+	}
+	for _, c := range containers {
 		for i, a := range c.Attributes {
 			if name := (attributeName{c.ID, a.ID}); s.attributes[name] == nil {
 				s.attributes[name], s.dotted[name.String()] = &c.Attributes[i], append(s.dotted[name.String()], name)

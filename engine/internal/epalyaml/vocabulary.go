@@ -108,11 +108,9 @@ func (r reader) records(top yamlfile.Section, key, inner string) (records []sour
 			s = r.definition(e, "description", describedKeys(inner))
 			fields = r.named(s.Get(inner), inner)
 		} else {
-			fields = r.named(e.Value, e.Name)
-			if i := slices.IndexFunc(fields, isDescription); i >= 0 {
-				s = r.SectionOf(nil, fields[i:i+1], e.Name, describedKeys())
-				fields = slices.Delete(fields, i, i+1)
-			}
+			all := r.named(e.Value, e.Name)
+			fields = slices.DeleteFunc(slices.Clone(all), describesRecord)
+			s = r.SectionOf(nil, slices.DeleteFunc(all, func(e yamlfile.Entry) bool { return !describesRecord(e) }), e.Name, describedKeys())
 		}
 		record := source.Record{Described: r.described(e.Name, e.Key.Line, s)}
 		for _, field := range fields {
@@ -126,9 +124,10 @@ func (r reader) records(top yamlfile.Section, key, inner string) (records []sour
 	return records
 }
 
-// isDescription tells a record's description from a field that is called description.
-func isDescription(e yamlfile.Entry) bool {
-	return e.Name == "description" && yamlfile.Is(e.Value, yaml.ScalarNode) && parsers[yamlfile.Resolve(e.Value).Value] == nil
+// describesRecord tells a record's description from a field that is called description, which has a type.
+func describesRecord(e yamlfile.Entry) bool {
+	return slices.Contains(describedKeys(), e.Name) && !yamlfile.IsNull(e.Value) &&
+		parsers[yamlfile.Resolve(e.Value).Value] == nil && valueOf(e.Value, "type") == nil
 }
 
 func (r reader) attribute(e yamlfile.Entry, auditable bool) source.Attribute {
