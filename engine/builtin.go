@@ -31,11 +31,7 @@ func (c *policyCompiler) builtinBag(line int, a *Attribute, user string) *Expr {
 // inProjects is the condition that a request is made under one of the projects, or under one below them.
 func (c *policyCompiler) inProjects(refs []source.Ref) *Expr {
 	h := c.vocabulary.projects
-	for _, ref := range refs {
-		if !h.Has(ref.ID) {
-			c.unknown(ref.Line, h.kind, ref.ID, slices.Values(h.ids))
-		}
-	}
+	c.checkTerms(h, refs)
 	var within []xsd.Value
 	for _, id := range h.ids {
 		if slices.ContainsFunc(refs, func(ref source.Ref) bool { return h.Within(id, ref.ID) }) {

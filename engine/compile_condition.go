@@ -54,6 +54,9 @@ func (c *policyCompiler) condition(ref source.Ref) *Expr {
 }
 
 func (c *policyCompiler) predicate(written *source.Condition) *Expr {
+	if written.XPath != nil {
+		return c.xpath(written)
+	}
 	if written.Predicate == nil {
 		return nil
 	}
@@ -112,6 +115,9 @@ func (c *policyCompiler) attributeReference(written *source.Expr) *Expr {
 
 func (c *policyCompiler) call(written *source.Expr) *Expr {
 	e := &Expr{kind: ExprCall, function: functions[written.Name], args: make([]*Expr, len(written.Args))}
+	if e.function == nil && c.inXPath {
+		e.function = xpathFunctions[written.Name]
+	}
 	c.depth++
 	defer func() { c.depth-- }()
 	for i, arg := range written.Args {

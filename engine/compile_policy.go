@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgepal/pgepal/engine/internal/scope"
 	"github.com/pgepal/pgepal/engine/internal/source"
 	"github.com/pgepal/pgepal/engine/internal/xsd"
 	"github.com/pgepal/pgepal/internal/problem"
@@ -19,7 +18,9 @@ type policyCompiler struct {
 	conditions map[string]*condition
 	path       []string // the conditions being compiled, each referred to by the one before
 	depth      int
+	inXPath    bool // what is being compiled is our own lowering of an XPath test
 
+	model        string
 	requirements []Requirement
 }
 
@@ -31,30 +32,27 @@ func compile(written *source.Policy, vocabulary *source.Vocabulary, problems *pr
 		c.checkImport(written.Vocabulary, vocabulary.Information)
 	}
 	c.information("policy", written.Information)
+	c.setModel(written)
 	c.defineConditions(written.Conditions)
 	p := &Policy{
-		source:        written,
-		vocabulary:    c.vocabulary,
-		defaultRuling: c.ruling(written.Line, "default-ruling", written.DefaultRuling, Allow, Deny, NotApplicable),
-		global:        c.condition(source.Ref{ID: written.GlobalCondition, Line: written.Line}),
-		rules:         make([]*Rule, len(written.Rules)),
+		source:       written,
+		vocabulary:   c.vocabulary,
+		byDefault:    c.defaultDecision(written),
+		global:       c.condition(source.Ref{ID: written.GlobalCondition, Line: written.Line}),
+		rules:        make([]*Rule, len(written.Rules)),
+		requirements: c.requirements,
 	}
-	p.requirements = c.requirements
 	c.requirementsIn(written.Line, []*Expr{p.global}, false)
-	scopes := make([]scope.Rule, len(written.Rules))
 	lines := make(map[string]int, len(written.Rules))
 	for i := range written.Rules {
 		c.define("rule", written.Rules[i].Described, lines)
-		p.rules[i], scopes[i] = c.rule(&written.Rules[i], i)
+		p.rules[i] = c.rule(&written.Rules[i])
 	}
 	if len(*problems) > 0 {
 		return nil
 	}
-	var forests [scope.Dimensions]*scope.Forest
-	for d, h := range c.vocabulary.dimensions() {
-		forests[d] = h.forest
-	}
-	p.index, p.warnings = scope.NewIndex(forests, scopes), c.warnings
+	c.order(p.rules)
+	p.index, p.warnings = p.newIndex(), c.warnings
 	return p
 }
 
@@ -82,36 +80,43 @@ func (c *policyCompiler) ruling(line int, name, text string, permitted ...Ruling
 	return Deny
 }
 
-func (c *policyCompiler) rule(written *source.Rule, position int) (*Rule, scope.Rule) {
-	rule := &Rule{ID: written.ID, Ruling: c.ruling(written.Line, "ruling", written.Ruling, Allow, Deny), position: position}
-	rule.Description, rule.Line = describe(written.Described), written.Line
+func (c *policyCompiler) rule(written *source.Rule) *Rule {
+	rule := &Rule{ID: written.ID, Description: describe(written.Described), Line: written.Line, Projects: refIDs(written.Projects)}
 	rule.UserCategories, rule.DataCategories = refIDs(written.UserCategories), refIDs(written.DataCategories)
 	rule.Purposes, rule.Actions = refIDs(written.Purposes), refIDs(written.Actions)
-	if rule.Projects = refIDs(written.Projects); rule.Projects != nil && c.vocabulary != nil {
-		rule.conditions = append(rule.conditions, c.inProjects(written.Projects))
+	if rule.Projects != nil && c.vocabulary != nil {
+		rule.conditions = []*Expr{c.inProjects(written.Projects)}
 	}
-	for _, ref := range written.Conditions {
-		rule.conditions = append(rule.conditions, c.condition(ref))
-	}
+	rule.conditions = append(rule.conditions, c.conditionsOf(written.Conditions)...)
+	c.applyModel(rule, written)
 	rule.requirements = c.requirementsIn(written.Line, rule.conditions, rule.Ruling == Allow)
-	s := scope.Rule{Upward: rule.Ruling == Deny, Final: len(rule.conditions) == 0}
 	if c.vocabulary == nil {
-		return rule, s
+		return rule
 	}
 	named := [...][]source.Ref{written.Actions, written.UserCategories, written.DataCategories, written.Purposes}
 	for d, h := range c.vocabulary.dimensions() {
-		for _, ref := range named[d] {
-			if !h.Has(ref.ID) {
-				c.unknown(ref.Line, h.kind, ref.ID, slices.Values(h.ids))
-			}
-			s.Elements[d] = append(s.Elements[d], h.number(ref.ID))
-		}
+		c.checkTerms(h, named[d])
 	}
 	for _, w := range written.Obligations {
 		obligation, canonical := c.obligation(w)
 		rule.Obligations, rule.identities = append(rule.Obligations, obligation), append(rule.identities, canonical.identity())
 	}
-	return rule, s
+	return rule
+}
+
+func (c *policyCompiler) checkTerms(h *Hierarchy, refs []source.Ref) {
+	for _, ref := range refs {
+		if !h.Has(ref.ID) {
+			c.unknown(ref.Line, h.kind, ref.ID, slices.Values(h.ids))
+		}
+	}
+}
+
+func (c *policyCompiler) conditionsOf(refs []source.Ref) (conditions []*Expr) {
+	for _, ref := range refs {
+		conditions = append(conditions, c.condition(ref))
+	}
+	return conditions
 }
 
 func refIDs(refs []source.Ref) (ids []string) {

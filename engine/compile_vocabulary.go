@@ -21,11 +21,11 @@ func compileVocabulary(written *source.Vocabulary, problems *problem.List) (v *V
 	c.information("vocabulary", written.Information)
 	v = &Vocabulary{
 		source:         written,
-		userCategories: c.hierarchy("user category", written.UserCategories),
-		dataCategories: c.hierarchy("data category", written.DataCategories),
-		purposes:       c.hierarchy("purpose", written.Purposes),
-		actions:        c.hierarchy("action", written.Actions),
-		projects:       c.hierarchy("project", written.Projects),
+		userCategories: c.hierarchy("user category", written.UserCategories, byName),
+		dataCategories: c.hierarchy("data category", written.DataCategories, asWhole),
+		purposes:       c.hierarchy("purpose", written.Purposes, byName),
+		actions:        c.hierarchy("action", written.Actions, asWhole),
+		projects:       c.hierarchy("project", written.Projects, byName),
 		containerByID:  map[string]*Container{},
 		obligationByID: map[string]*ObligationType{},
 	}
@@ -46,7 +46,11 @@ func compileVocabulary(written *source.Vocabulary, problems *problem.List) (v *V
 	return v, c.untyped
 }
 
-func (c *vocabularyCompiler) hierarchy(kind string, written []source.Term) *Hierarchy {
+// A request for a data category or an action asks for the whole of it, so a deny rule stops it if they have
+// any part in common. A user category or a purpose only names who asks, and why. In a tree the two come to the same.
+const asWhole, byName = true, false
+
+func (c *vocabularyCompiler) hierarchy(kind string, written []source.Term, overlap bool) *Hierarchy {
 	h := &Hierarchy{kind: kind, positions: make(map[string]int32, len(written))}
 	lines := make(map[string]int, len(written))
 	var terms []*source.Term
@@ -56,42 +60,48 @@ func (c *vocabularyCompiler) hierarchy(kind string, written []source.Term) *Hier
 			h.ids, terms = append(h.ids, term.ID), append(terms, term)
 		}
 	}
-	parents := make([]int32, len(terms))
+	parents := make([][]int32, len(terms))
 	for i, term := range terms {
-		parents[i] = scope.None
 		for _, parent := range term.Parents {
-			if position, known := h.positions[parent]; known {
-				parents[i] = position
-			} else {
+			switch position, known := h.positions[parent]; {
+			case !known:
 				c.unknown(term.Line, "parent "+kind, parent, slices.Values(h.ids))
+			case slices.Contains(parents[i], position):
+				c.report(term.Line, "%s %q has the parent %q twice", kind, term.ID, parent)
+			default:
+				parents[i] = append(parents[i], position)
 			}
 		}
 	}
 	h.terms = terms
-	h.forest, h.numbers = scope.NewForest(parents)
-	c.cycles(h, terms, parents)
+	c.breakCycles(h, parents)
+	h.forest, h.numbers = scope.NewHierarchy(parents, overlap)
 	return h
 }
 
-// cycles reports each cycle once. Going up from an element that the forest left out always ends in one.
-func (c *vocabularyCompiler) cycles(h *Hierarchy, terms []*source.Term, parents []int32) {
-	walk := make([]int, len(terms)) // which walk came by first, counting from 1
-	for start := range terms {
-		if h.numbers[start] != scope.None {
-			continue
+// breakCycles reports each cycle, and takes away the parent that closes it.
+func (c *vocabularyCompiler) breakCycles(h *Hierarchy, parents [][]int32) {
+	const unseen, done = 0, -1
+	depths := make([]int, len(parents)) // otherwise the place on the path, counting from 1
+	var path []string
+	var climb func(at int32)
+	climb = func(at int32) {
+		if depths[at] != unseen {
+			return
 		}
-		at := int32(start)
-		for ; walk[at] == 0; at = parents[at] {
-			walk[at] = start + 1
-		}
-		if walk[at] != start+1 {
-			continue
-		}
-		path := []string{h.ids[at]}
-		for n := parents[at]; n != at; n = parents[n] {
-			path = append(path, h.ids[n])
-		}
-		c.report(terms[at].Line, "%s %q is its own ancestor, by the cycle %s", h.kind, h.ids[at], cycleText(path))
+		path = append(path, h.ids[at])
+		depths[at] = len(path)
+		parents[at] = slices.DeleteFunc(parents[at], func(parent int32) bool {
+			climb(parent)
+			if depths[parent] != done {
+				c.report(h.terms[parent].Line, "%s %q is its own ancestor, by the cycle %s", h.kind, h.ids[parent], cycleText(path[depths[parent]-1:]))
+			}
+			return depths[parent] != done
+		})
+		depths[at], path = done, path[:len(path)-1]
+	}
+	for start := range parents {
+		climb(int32(start))
 	}
 }
 

@@ -38,20 +38,24 @@ func (p *Policy) decide(request scope.Request, ev *evaluation) Decision {
 			return failed(nil, err)
 		}
 		if !holds.isTrue() {
-			return Decision{Ruling: p.defaultRuling}
+			return p.byDefault
 		}
 	}
+	otherwise := p.byDefault
 	for r := p.index.Next(request, scope.None); r != scope.None; r = p.index.Next(request, r) {
 		rule := p.rules[r]
 		holds, err := ev.settle(rule.conditions, false)
-		if err != nil {
+		switch {
+		case holds:
+			return Decision{Ruling: rule.Ruling, Rule: rule}
+		case err == nil:
+		case rule.yields:
+			otherwise = failed(rule, err)
+		default:
 			return failed(rule, err)
 		}
-		if holds {
-			return Decision{Ruling: rule.Ruling, Rule: rule}
-		}
 	}
-	return Decision{Ruling: p.defaultRuling}
+	return otherwise
 }
 
 // failed is the decision when a condition of a rule, or else the global condition, cannot be evaluated.

@@ -118,6 +118,9 @@ func (ev *evaluation) call(e *Expr) (operand, error) {
 // apply applies the function of a call to the values of its arguments.
 func (e *Expr) apply(args []operand) (operand, error) {
 	result, rest := args[0], args[1:]
+	if e.function.each != nil {
+		return e.function.bagFrom(result), nil
+	}
 	if len(rest) == 0 {
 		rest = []operand{{}}
 	}

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,7 +22,8 @@ const (
 // Expr is a typed condition, or a part of one. It cannot be changed.
 //
 // The functions "and" and "or" evaluate their arguments from the left, and stop at an error or once the answer is known.
-// Any other function is an error if one of its arguments is.
+// The function "holds", which only a [Residual] has, is its argument, or false if that is an error.
+// Any other function is an error if one of its arguments is. Those with "xpath-" in their name come from XPath.
 //
 // A condition that is referred to twice is the same *Expr twice.
 // A walk that does not remember where it has been can therefore take exponential time.
@@ -54,8 +56,9 @@ func reference(c *Container, a *Attribute) *Expr {
 }
 
 // callOf makes a call whose arguments are known to fit.
-func callOf(name string, args ...*Expr) *Expr {
-	f := functions[name]
+func callOf(name string, args ...*Expr) *Expr { return functions[name].of(args...) }
+
+func (f *function) of(args ...*Expr) *Expr {
 	return &Expr{kind: ExprCall, sort: f.result, function: f, args: args}
 }
 
@@ -166,8 +169,10 @@ func (e *Expr) writeCall(b *strings.Builder, outer int) {
 		return
 	}
 	f := e.function
-	opening, between, closing, inner := f.name+"(", ", ", ")", loosest
+	opening, between, closing, inner := cmp.Or(f.shown, f.name)+"(", ", ", ")", loosest
 	switch {
+	case f.silent:
+		opening, closing, inner = "", "", outer
 	case strings.HasSuffix(f.name, "-bag-to-value"):
 		opening, closing = "", ""
 	case strings.HasSuffix(f.name, "-bag-size"):

@@ -47,6 +47,9 @@ type function struct {
 	result     sort
 	apply      func(a, b operand) (xsd.Value, error) // nil for and and or, which evaluate their own arguments
 	infix      string                                // how String writes it between its arguments
+	shown      string                                // what String calls it, if not by its name
+	silent     bool                                  // String writes only its argument
+	each       func(xsd.Value) xsd.Value             // in place of apply, for a function that makes a bag of its one argument, value by value
 }
 
 const regexpMatch = "regexp-string-match"

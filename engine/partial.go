@@ -2,6 +2,7 @@ package engine
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/pgepal/pgepal/engine/internal/scope"
 	"github.com/pgepal/pgepal/engine/internal/xsd"
@@ -19,7 +20,8 @@ type Residual struct {
 type Step struct {
 	// Rule is nil for the step that gives the default ruling when the global condition is false.
 	Rule *Rule
-	// Ruling is Error if When is known never to be true. Such a step stays because When may still be an error.
+	// Ruling is Error if When is known never to be true here. Such a step stays because When may still be an error.
+	// So an authorization of data publication may have two steps: one that allows, and a later one for its error.
 	Ruling Ruling
 	When   *Expr
 }
@@ -32,39 +34,75 @@ func (p *Policy) DecidePartly(request Request, containers Containers) Residual {
 		return Residual{Otherwise: Decision{Ruling: Error, Err: err}}
 	}
 	ev := &evaluation{containers: containers}
-	residual := Residual{Otherwise: Decision{Ruling: p.defaultRuling}}
-	if p.global != nil {
-		if residual.add(nil, p.defaultRuling, ev.fold(callOf("not", p.global))) {
-			return residual
-		}
+	residual := Residual{Otherwise: p.byDefault}
+	if p.global != nil && residual.add(p.byDefault, ev.fold(not.of(p.global))) {
+		return residual
 	}
+	var yielding []Step
 	for r := p.index.Next(resolved, scope.None); r != scope.None; r = p.index.Next(resolved, r) {
-		if rule := p.rules[r]; residual.add(rule, rule.Ruling, ev.foldLogic(and, rule.conditions)) {
-			break
+		rule := p.rules[r]
+		when := ev.foldLogic(and, rule.conditions)
+		switch {
+		case rule.yields && when.kind != ExprValue:
+			yielding = append(yielding, Step{rule, Allow, when})
+		case len(yielding) > 0 && when.constant.isTrue():
+			residual.addUnlessError(yielding)
+			fallthrough
+		default:
+			if residual.add(Decision{Ruling: rule.Ruling, Rule: rule}, when) {
+				return residual
+			}
 		}
 	}
+	residual.addYielding(yielding)
 	return residual
 }
 
 // add takes the next rule into account, and reports whether nothing after it can be reached.
-func (r *Residual) add(rule *Rule, ruling Ruling, when *Expr) (last bool) {
+func (r *Residual) add(d Decision, when *Expr) (last bool) {
 	switch when.kind {
 	case ExprError:
-		r.Otherwise = failed(rule, when.err)
+		r.Otherwise = failed(d.Rule, when.err)
 	case ExprValue:
 		if when.constant.isTrue() {
-			r.Otherwise = Decision{Ruling: ruling, Rule: rule}
+			r.Otherwise = d
 		}
 	default:
 		if when.neverTrue {
-			ruling = Error
+			d.Ruling = Error
 		}
-		r.Steps = append(r.Steps, Step{rule, ruling, when})
+		r.Steps = append(r.Steps, Step{d.Rule, d.Ruling, when})
 		if when.neverFalse {
 			r.Otherwise = Decision{Ruling: Deny} // never reached, and must not suggest that a row could be allowed by default
 		}
 	}
 	return when.neverFalse
+}
+
+// unlessError is its argument, or false if that is an error. Only a residual has it.
+var unlessError = &function{name: "holds", result: one(Boolean), silent: true}
+
+func (r *Residual) addUnlessError(steps []Step) {
+	for _, s := range steps {
+		if !s.When.neverTrue {
+			r.Steps = append(r.Steps, Step{s.Rule, s.Ruling, unlessError.of(s.When)})
+		}
+	}
+}
+
+// addYielding ends a residual with authorizations: the first that holds allows, or else the last error decides.
+func (r *Residual) addYielding(steps []Step) {
+	if len(steps) == 0 {
+		return
+	}
+	r.addUnlessError(steps[:len(steps)-1])
+	ruling := Allow
+	for _, s := range slices.Backward(steps) {
+		if r.add(Decision{Ruling: ruling, Rule: s.Rule}, s.When) {
+			return
+		}
+		ruling = Error
+	}
 }
 
 func failure(s sort, err error) *Expr {

@@ -58,7 +58,8 @@ func (v *Vocabulary) dimensions() [scope.Dimensions]*Hierarchy {
 	return [...]*Hierarchy{v.actions, v.userCategories, v.dataCategories, v.purposes}
 }
 
-// Hierarchy is the user categories, the data categories or the purposes: one or more trees.
+// Hierarchy is the user categories, the data categories, the purposes or the projects.
+// In EPAL it is one or more trees. The YAML form may give an element several parents.
 type Hierarchy struct {
 	kind      string // what messages call an element
 	ids       []string
@@ -77,7 +78,7 @@ func (h *Hierarchy) Has(id string) bool {
 	return ok
 }
 
-// Within reports, in constant time, whether id is equal to or below ancestor. It is false if either is unknown.
+// Within reports whether id is equal to or below ancestor. It is false if either is unknown.
 func (h *Hierarchy) Within(id, ancestor string) bool {
 	n, a := h.number(id), h.number(ancestor)
 	return n != scope.None && a != scope.None && h.forest.Within(n, a)

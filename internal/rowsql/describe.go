@@ -8,7 +8,8 @@ import (
 )
 
 // Describe says in words when rows are allowed, as in `not (Customer.Age < 18) and true in Customer.MarketingOptIn`.
-// It is read as EPAL is, from the left, and a row is not allowed once a part cannot be evaluated.
+// It is read as EPAL is, from the left, and a row is not allowed once a part cannot be evaluated,
+// unless that part is an authorization of data publication and another one holds.
 // It is "true" or "false" if no condition is left to evaluate.
 func Describe(residuals []engine.Residual, allowNotApplicable bool) string {
 	var parts []phrase
@@ -54,7 +55,12 @@ func (p phrase) conjunct() string {
 	return p.text
 }
 
-func affirmed(e *engine.Expr) phrase { return phrase{e.String(), e.Function() == "or"} }
+func affirmed(e *engine.Expr) phrase {
+	if e.Function() == unlessError {
+		e = e.Args()[0]
+	}
+	return phrase{e.String(), e.Function() == "or"}
+}
 
 func negated(e *engine.Expr) phrase {
 	if e.Function() == "not" {

@@ -1,7 +1,6 @@
 package rowsql
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/pgepal/pgepal/engine"
@@ -13,6 +12,9 @@ const (
 	deepest = 200
 	// widestRow is well below the 1664 entries that ROW may have.
 	widestRow = 1000
+
+	// unlessError is the engine's function that takes an error for false.
+	unlessError = "holds"
 )
 
 // translator writes the SQL of one residual. An expression has two translations: value, in which NULL stands for
@@ -118,6 +120,8 @@ func (t *translator) holds(e *engine.Expr, want bool) string {
 		switch {
 		case name == "not":
 			return t.holds(args[0], !want)
+		case name == unlessError && want:
+			return t.holds(args[0], true)
 		case name == "and" && want, name == "or" && !want:
 			parts := make([]string, len(args))
 			for i, arg := range args {
@@ -170,6 +174,8 @@ func (t *translator) call(e *engine.Expr) string {
 		return firstDecisive(tests, name == "and")
 	case "not":
 		return not(t.value(args[0]))
+	case unlessError:
+		return coalesce(t.holds(args[0], true), sqlFalse)
 	case "equal", "less-than", "less-than-or-equal", "greater-than", "greater-than-or-equal":
 		return t.compare(comparisons[name], args[0], args[1])
 	case "bag-to-value":
@@ -191,5 +197,5 @@ func (t *translator) call(e *engine.Expr) string {
 	case "regexp-string-match":
 		return t.match(args[0], args[1])
 	}
-	return t.fail(fmt.Errorf("the function %s has no translation to SQL", e.Function()))
+	return t.xpath(e)
 }

@@ -9,6 +9,7 @@ const None = -1
 type Forest struct {
 	parent []int32
 	end    []int32 // the first number after each element's subtree
+	links  *links  // nil unless an element has several parents
 }
 
 // NewForest takes each element's parent, or None, and returns the number that it gives each element.
@@ -44,5 +45,4 @@ func NewForest(parents []int32) (*Forest, []int32) {
 	return f, numbers
 }
 
-// Within reports whether an element is equal to or below another.
-func (f *Forest) Within(n, ancestor int32) bool { return ancestor <= n && n < f.end[ancestor] }
+func (f *Forest) inSubtree(n, root int32) bool { return root <= n && n < f.end[root] }

@@ -16,6 +16,8 @@ type Rule struct {
 	Elements [Dimensions][]int32 // none in a dimension means all of it
 	Upward   bool                // a request may also be above an element, as for a deny rule
 	Final    bool                // has no conditions, so that no later rule matters within its scope
+
+	singles *[Dimensions][]int32 // where elements have several parents, those that it reaches upward
 }
 
 // A key stands for some of the requests of one dimension. Those of a request are few: one for each of its
@@ -80,8 +82,7 @@ func (x *Index) choose(r int32, allowance int) (keys [Dimensions][]int32) {
 	rule := &x.rules[r]
 	var kept [Dimensions][]int32
 	for d, f := range x.forests {
-		rule.Elements[d] = f.outermost(rule.Elements[d])
-		keys[d] = f.keysOf(rule.Elements[d], rule.Upward, allowance)
+		keys[d] = rule.keys(f, d, allowance)
 	}
 	for {
 		widest, combinations := 0, 1.0
@@ -112,12 +113,29 @@ func (x *Index) choose(r int32, allowance int) (keys [Dimensions][]int32) {
 	return keys
 }
 
+// keys returns the keys of one dimension, and leaves its elements as sorted, disjoint subtrees.
+func (rule *Rule) keys(f *Forest, d, limit int) []int32 {
+	if f.links == nil {
+		rule.Elements[d] = f.outermost(rule.Elements[d])
+		return f.keysOf(rule.Elements[d], rule.Upward, limit)
+	}
+	if rule.singles == nil {
+		rule.singles = new([Dimensions][]int32)
+	}
+	rule.Elements[d], rule.singles[d] = f.spread(rule.Elements[d], rule.Upward)
+	keys := f.keysOf(rule.Elements[d], false, limit)
+	for _, n := range rule.singles[d] {
+		keys = append(keys, exactly(n))
+	}
+	return keys
+}
+
 // outermost sorts elements and drops those below another, which add nothing to a scope. The rest are disjoint.
 func (f *Forest) outermost(elements []int32) []int32 {
 	slices.Sort(elements)
 	kept := elements[:0]
 	for _, n := range elements {
-		if len(kept) == 0 || !f.Within(n, kept[len(kept)-1]) {
+		if len(kept) == 0 || !f.inSubtree(n, kept[len(kept)-1]) {
 			kept = append(kept, n)
 		}
 	}
@@ -133,7 +151,7 @@ func (f *Forest) keysOf(elements []int32, upward bool, limit int) []int32 {
 	for i, n := range elements {
 		keys = append(keys, atOrBelow(n))
 		for a := f.parent[n]; upward && a != None && len(keys) <= limit; a = f.parent[a] {
-			if i > 0 && f.Within(elements[i-1], a) {
+			if i > 0 && f.inSubtree(elements[i-1], a) {
 				break
 			}
 			keys = append(keys, exactly(a))
@@ -239,8 +257,11 @@ func (s *search) covers(r int32) bool {
 		}
 		f, n := s.forests[d], s.request[d]
 		i, named := slices.BinarySearch(elements, n)
-		below := i > 0 && f.Within(n, elements[i-1])
-		above := rule.Upward && i < len(elements) && f.Within(elements[i], n)
+		below := i > 0 && f.inSubtree(n, elements[i-1])
+		above := rule.Upward && i < len(elements) && f.inSubtree(elements[i], n)
+		if f.links != nil {
+			_, above = slices.BinarySearch(rule.singles[d], n)
+		}
 		if !named && !below && !above {
 			return false
 		}
