@@ -69,7 +69,7 @@ func (d document) toXML() ([]byte, error) {
 		text = epalxml.WriteVocabulary(d.vocabulary, &problems)
 	} else {
 		var plain *source.Policy
-		if plain, problems = asEPAL(d.policy); len(problems) == 0 {
+		if plain, problems = plainEPAL(d.policy); len(problems) == 0 {
 			text, file = epalxml.WritePolicy(plain, &problems), d.policy.File()
 		}
 	}
@@ -114,11 +114,4 @@ func (d document) tidied() []byte {
 	sorted := *d.policy.source
 	sorted.Conditions = slices.SortedFunc(slices.Values(sorted.Conditions), func(a, b source.Condition) int { return cmp.Compare(a.ID, b.ID) })
 	return epalxml.WritePolicy(&sorted, new(problem.List))
-}
-
-func asEPAL(p *Policy) (*source.Policy, problem.List) {
-	if p.source.Model != "" {
-		return nil, problem.List{{File: p.File(), Line: p.source.Line, Message: "only a policy of the model epal can be converted to XML"}}
-	}
-	return p.source, nil
 }
