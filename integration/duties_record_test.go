@@ -229,6 +229,8 @@ func TestRulingThatIsSetDirectlyGivesNoPower(t *testing.T) {
 		query(t, direct, set("customers", deletion(op))+"UPDATE customers SET id = 30 + id WHERE id IN (3, 33)")
 		query(t, direct, set("orders", deletion(op))+"UPDATE orders SET placed_on = CASE WHEN placed_on < '2026-01-01' THEN date '2026-06-01' ELSE '2020-01-01' END")
 	}
+	_, err := tryQuery(t, direct, set("customers", strings.Replace(deletion("update"), "time", "accessed", 1))+"UPDATE customers SET name = 'x'")
+	wantError(t, err, "42501", "no update erases a row")
 	f.obligations("run", 0)
 	wantRows(t, f.dba, "SELECT (SELECT count(*) FROM customers), (SELECT count(*) FROM orders), count(*) FROM pgepal.duties", "5|4|0")
 

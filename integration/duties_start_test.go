@@ -27,6 +27,7 @@ func TestObligationThatCannotBeKeptStopsTheStartWithItsCure(t *testing.T) {
 		"no mask":          {contactsExpire(t, "anonymize", ""), `would set public.customers."email" to NULL, which it may not be; give the column a mask`},
 		"bad mask":         {contactsExpire(t, "anonymize", "public.customers: {columns: {name: {category: name, mask: nme}}}"), `column "nme" does not exist`},
 		"too many days":    {setup{Policy: keptFor(t, 99999999)}, "give it at most 1000000"},
+		"erased on a read": {setup{}.obliging(t, "x", "{do: delete, on: accessed}", "billing-handles-cards"), "put it on a rule that allows only writes"},
 		"sent, no copying": {setup{Mapping: "actions: {copy_out: null}"}.obliging(t, "x", "{do: record, on: sent}", storingRule), "add copy_out under actions"},
 	} {
 		t.Run(name, func(t *testing.T) { prepare(t, c.setup).wantCommand(t, "serve", 1, c.want) })

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/problem"
 	"github.com/pgepal/pgepal/internal/schema"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 // Adoption asks that a table's rows get the duties which a rule would have given them when they were stored.
@@ -44,7 +45,7 @@ func (s *Store) Adopt(ctx context.Context, a Adoption) (total Adopted, err error
 		return total, err
 	}
 	for _, t := range holders(named) {
-		owed := slices.DeleteFunc(promises.On(t), func(p schema.Promise) bool { return !p.Bound() || p.Rule != total.Rule })
+		owed := slices.DeleteFunc(promises.On(t), func(p schema.Promise) bool { return !adoptable(p) || p.Rule != total.Rule })
 		if err := s.adoptRows(ctx, t, a, owed, &total); err != nil {
 			return total, err
 		}
@@ -61,10 +62,13 @@ func (s *Store) Adopt(ctx context.Context, a Adoption) (total Adopted, err error
 	return total, s.flush(ctx)
 }
 
+// adoptable reports whether every row that a rule let be stored would have the duty.
+func adoptable(p schema.Promise) bool { return p.Bound() && p.On != mapping.OnAccessed }
+
 func chooseRule(t *schema.Table, promises []schema.Promise, asked string) (string, error) {
 	var rules []string
 	for _, p := range promises {
-		if p.Bound() && !slices.Contains(rules, p.Rule) {
+		if adoptable(p) && !slices.Contains(rules, p.Rule) {
 			rules = append(rules, p.Rule)
 		}
 	}

@@ -45,6 +45,12 @@ func (r *Runner) fulfil(record *obligations.Record, entry *mapping.Obligation, o
 	defer cancel()
 	for _, rule := range o.Rules {
 		on, accesses := r.occasion(record, entry, rule)
+		if entry.Erases() && on == mapping.OnAccessed {
+			if record.Ruling == engine.Allow.String() && slices.ContainsFunc(accesses, func(a obligations.Access) bool { return a.Table == "" }) {
+				return refusal("it erases the rows that were accessed, and those of a function under functions are not known")
+			}
+			continue // the triggers know the rows, and a statement that is denied reaches none
+		}
 		if on == "" {
 			continue
 		}

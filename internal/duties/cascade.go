@@ -25,6 +25,12 @@ const (
 	cascadeBlock  = "block"
 )
 
+// mostReached bounds the memory of a batch. Duties that reach more rows together are carried out one by one.
+const (
+	mostReached               = 50_000
+	errTooManyReached refusal = "its batch reaches too many rows"
+)
+
 type foreignKey struct {
 	From, To           uint32
 	Columns, Targets   []string
@@ -51,9 +57,9 @@ type reached struct {
 // walk follows foreign keys as PostgreSQL would, and changes nothing.
 type walk struct {
 	*batch
-	keys  []foreignKey
-	seen  map[reached]bool
-	tasks map[int64]*task
+	closed []uint32 // the tables whose rows this user cannot read and lock
+	seen   map[reached]bool
+	tasks  map[int64]*task
 }
 
 // followKeys fills in the tasks' cascades, and holds each that would reach a row under a hold.
@@ -71,7 +77,13 @@ func (b *batch) followKeys(ctx context.Context, t *schema.Table, columns []strin
 	if err != nil {
 		return err
 	}
-	w, first := walk{b, keys, map[reached]bool{}, map[int64]*task{}}, change{table: t, columns: columns}
+	closed, err := collect[uint32](ctx, b.tx, `SELECT c.oid FROM pg_class c WHERE c.oid IN (SELECT conrelid FROM pg_constraint WHERE contype = 'f')
+		AND NOT (has_table_privilege(c.oid, 'SELECT') AND has_any_column_privilege(c.oid, 'UPDATE')
+			AND has_schema_privilege(c.relnamespace, 'USAGE') AND NOT row_security_active(c.oid))`)
+	if err != nil {
+		return err
+	}
+	w, first := walk{b, closed, map[reached]bool{}, map[int64]*task{}}, change{table: t, columns: columns}
 	for _, task := range tasks {
 		w.tasks[task.ID], first.duties, first.rows = task, append(first.duties, task.ID), append(first.rows, task.row)
 		w.seen[reached{task.ID, t.OID, task.row, first.action()}] = true
@@ -90,6 +102,9 @@ func (b *batch) followKeys(ctx context.Context, t *schema.Table, columns []strin
 		task, deleted := w.tasks[r.duty], w.seen[reached{r.duty, r.table, r.row, cascadeDelete}]
 		if own := r.table == t.OID && r.row == task.row; !own && (action == cascadeDelete || !deleted) {
 			task.count(b.layout.ByOID[r.table].Root().Name.String(), action)
+			if action == cascadeDelete {
+				task.takes = append(task.takes, place{r.table, r.row})
+			}
 		}
 	}
 	return nil
@@ -124,12 +139,26 @@ func (w walk) across(ctx context.Context, c change, key foreignKey) (next []chan
 	if from == nil {
 		return nil, errSchemaChanged
 	}
+	closed := slices.ContainsFunc(from.Family(), func(t *schema.Table) bool { return t.Root() == from.Root() && slices.Contains(w.closed, t.OID) })
+	if !w.looking && len(w.holds) == 0 && (columns != nil || closed) {
+		// Only the journal needs these rows, and a missing grant must not keep a due row alive.
+		for _, id := range c.duties {
+			if columns == nil && !slices.Contains(w.tasks[id].takes, place{table: key.From}) {
+				w.tasks[id].takes = append(w.tasks[id].takes, place{table: key.From})
+			}
+		}
+		return nil, nil
+	}
 	var terms []string
 	for i, column := range key.Columns {
 		terms = append(terms, fmt.Sprintf("p.%s %s c.%s", schema.Identifier(key.Targets[i]), key.Operators[i], schema.Identifier(column)))
 	}
 	sql := fmt.Sprintf(`SELECT r.duty, c.tableoid, c.ctid FROM unnest($1::bigint[], $2::tid[]) r (duty, place)
 		JOIN ONLY %s p ON p.ctid = r.place JOIN %s%s c ON %s`, c.table.SQL(), map[bool]string{false: "ONLY "}[from.Partitioned], from.SQL(), strings.Join(terms, " AND "))
+	bounded := !w.looking && len(w.tasks) > 1
+	if bounded {
+		sql += fmt.Sprintf(" LIMIT %d", mostReached+1)
+	}
 	if !w.looking {
 		sql += " FOR UPDATE OF c"
 	}
@@ -138,7 +167,7 @@ func (w walk) across(ctx context.Context, c change, key foreignKey) (next []chan
 	if blocks {
 		r.action = cascadeBlock
 	}
-	_, err = pgx.ForEachRow(rows, []any{&r.duty, &r.table, &r.row}, func() error {
+	tag, err := pgx.ForEachRow(rows, []any{&r.duty, &r.table, &r.row}, func() error {
 		if w.layout.ByOID[r.table] == nil {
 			return errSchemaChanged
 		}
@@ -152,6 +181,9 @@ func (w walk) across(ctx context.Context, c change, key foreignKey) (next []chan
 		w.seen[r] = true
 		return nil
 	})
+	if err == nil && bounded && max(len(w.seen), int(tag.RowsAffected())) > mostReached {
+		return nil, errTooManyReached
+	}
 	for _, n := range next {
 		if err == nil {
 			err = w.checkHolds(ctx, n)

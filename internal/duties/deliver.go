@@ -52,12 +52,13 @@ func (s *Store) sortOut(ctx context.Context, cutoff time.Time) (claimed int, err
 		if err := s.noteLate(ctx, tx, recorded); err != nil {
 			return err
 		}
-		// The proxy never asks for any other action without a row.
-		if _, err := tx.Exec(ctx, `DELETE FROM pgepal.duties
-			WHERE id = ANY ($1) AND coalesce(terms->>'do', '') NOT IN ('notify', 'record', 'log', 'secure-log')`, ids); err != nil {
+		// A row that was to be erased on its deletion has been. The proxy asks for no other action without a row.
+		const onlyLogged = `(d.terms->>'do' IN ('log', 'secure-log') OR ` + isEraser + ` AND d.terms->>'on' = 'deleted' AND d.terms->>'op' <> 'update')`
+		if _, err := tx.Exec(ctx, `DELETE FROM pgepal.duties d
+			WHERE d.id = ANY ($1) AND (d.terms->>'do' IN ('notify', 'record') OR `+onlyLogged+`) IS NOT TRUE`, ids); err != nil {
 			return err
 		}
-		logged, err := collect[int64](ctx, tx, "SELECT id FROM pgepal.duties WHERE id = ANY ($1) AND terms->>'do' IN ('log', 'secure-log')", ids)
+		logged, err := collect[int64](ctx, tx, "SELECT d.id FROM pgepal.duties d WHERE d.id = ANY ($1) AND "+onlyLogged, ids)
 		if err != nil {
 			return err
 		}
@@ -82,7 +83,7 @@ func (s *Store) deliverOne(ctx context.Context, cutoff time.Time) (claimed int, 
 		}
 		var ids []int64
 		if err := tx.QueryRow(ctx, `SELECT array_agg(id), array_agg(DISTINCT subject) FILTER (WHERE subject IS NOT NULL)
-			FROM pgepal.duties WHERE delivery = $1`, first).Scan(&ids, &n.Subjects); err != nil {
+			FROM pgepal.duties WHERE relation IS NULL AND delivery = $1`, first).Scan(&ids, &n.Subjects); err != nil {
 			return err
 		}
 		if claimed = len(ids); n.Subjects != nil {
@@ -97,7 +98,7 @@ func (s *Store) deliverOne(ctx context.Context, cutoff time.Time) (claimed int, 
 		}
 		s.log.Warn("cannot notify, and will try again", "obligation", terms.Obligation, "duty", first, "reason", describe(failure))
 		if errors.As(failure, new(noAnswer)) { // each of the others would wait as long for nothing
-			others, err := collect[int64](ctx, tx, `SELECT id FROM pgepal.duties WHERE delivery = ANY (ARRAY(
+			others, err := collect[int64](ctx, tx, `SELECT id FROM pgepal.duties WHERE relation IS NULL AND delivery = ANY (ARRAY(
 				SELECT id FROM pgepal.duties WHERE relation IS NULL AND wake <= $1 AND delivery = id AND id <> $2 AND terms->>'obligation' = $3
 				LIMIT 100 FOR UPDATE SKIP LOCKED))`, cutoff, first, terms.Obligation)
 			if err != nil {

@@ -60,6 +60,10 @@ func (f *findings) checkPolicy() (stateful []string) {
 			if entry.Fires(mapping.OnSent) && f.m.Actions[mapping.CopyOut] == "" {
 				f.cannotKeep(o.ID, "on: sent is COPY TO, which has no action; add copy_out under actions")
 			}
+			if entry.Erases() && entry.Fires(mapping.OnAccessed) && (rule.Ruling != engine.Allow || schema.AllowsReads(f.m, rule, entry)) {
+				f.cannotKeep(o.ID, "do: %s on: accessed needs to know the rows, and rule %s decides reads or denies, where they are not known; "+
+					"put it on a rule that allows only writes, or use do: record for a system that knows", entry.Do, rule.ID)
+			}
 			byStatement := entry.Fires(mapping.OnAccessed, mapping.OnSent)
 			switch {
 			case promised[[2]string{rule.ID, o.ID}], byStatement && !entry.Logs():
@@ -140,13 +144,14 @@ func (f *findings) checkTable(ctx context.Context, tx pgx.Tx, t *schema.Table, p
 				"and run 'pgepal install'", t.Root().Name)
 		}
 		privileges := []string{"SELECT"}
-		switch p.Do {
-		case mapping.DoDelete:
+		switch {
+		case p.On == mapping.OnDeleted: // nothing is left to erase
+		case p.Do == mapping.DoDelete:
 			if privileges = []string{"SELECT", "UPDATE", "DELETE"}; !p.Whole {
 				f.cannotKeep(p.Obligation, "do: delete removes whole rows of %s, and rule %s does not cover the category that the mapping gives as its rows; "+
 					"use do: anonymize, which clears the rule's columns, or give rows a category that the rule covers", t.Name, p.Rule)
 			}
-		case mapping.DoAnonymize:
+		case p.Do == mapping.DoAnonymize:
 			privileges = []string{"SELECT", "UPDATE"}
 			if err := f.checkMasks(ctx, tx, t, shape, p); err != nil {
 				return err

@@ -40,6 +40,7 @@ type task struct {
 	state, reason string // set if it cannot be carried out now
 	gone          bool   // its row is
 	cascades      []Cascade
+	takes         []place // the other rows that its deletion deletes
 }
 
 const taskColumns = `d.id, d.relation::oid, d.terms->>'do', CASE d.terms->>'do' WHEN 'anonymize' THEN d.terms->'categories' END`
@@ -211,7 +212,7 @@ func (b *batch) examine(ctx context.Context, group []*task) (t *schema.Table, sh
 	}
 	tasks := map[int64]*task{}
 	for _, task := range group {
-		tasks[task.ID], task.state, task.reason, task.gone, task.cascades = task, "", "", shape != nil, nil
+		tasks[task.ID], task.state, task.reason, task.gone, task.cascades, task.takes = task, "", "", shape != nil, nil, nil
 		if shape == nil {
 			task.stop(Held, heldByTriggers)
 		}
@@ -259,7 +260,7 @@ func (b *batch) examine(ctx context.Context, group []*task) (t *schema.Table, sh
 			tasks[id].stop(Failed, string(errRowLocked))
 		}
 	}
-	if !b.looking && len(b.holds) == 0 {
+	if !b.looking && len(b.holds) == 0 && group[0].Do != mapping.DoDelete {
 		return t, shape, nil
 	}
 	var columns []string
@@ -292,6 +293,9 @@ func (b *batch) delete(ctx context.Context, t *schema.Table, shape *schema.Shape
 	// They are parted from their rows first, or the trigger would end them with the rows' other duties.
 	ids, err := occur(ctx, b.tx, firstOfEachRow(tasks))
 	if err != nil {
+		return err
+	}
+	if err := b.announceCascades(ctx, tasks); err != nil {
 		return err
 	}
 	where := " WHERE d.id = ANY ($1) AND " + shape.Matches("t", "d.key")

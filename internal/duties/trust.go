@@ -72,14 +72,14 @@ func (s *Store) tend(ctx context.Context) error {
 			DELETE FROM pgepal.tracked WHERE `+dropped+`;
 			DELETE FROM pgepal.moves;
 			DELETE FROM pgepal.duties WHERE id = ANY (ARRAY(
-				SELECT id FROM pgepal.duties WHERE done < now() - interval '`+keepDone+`' LIMIT 50000 FOR UPDATE SKIP LOCKED))`)
+				SELECT id FROM pgepal.duties WHERE relation IS NULL AND delivery IS NULL AND done < now() - interval '`+keepDone+`' LIMIT 50000 FOR UPDATE SKIP LOCKED))`)
 		if err != nil {
 			return err
 		}
 		gone, err := collect[uint32](ctx, tx, relationsWithDuties+" AND "+dropped)
 		for _, relation := range gone {
 			if err == nil {
-				err = endWithTable(ctx, tx, relation)
+				err = endUnseen(ctx, tx, relation, "true")
 			}
 		}
 		return err
@@ -88,7 +88,8 @@ func (s *Store) tend(ctx context.Context) error {
 		return err
 	}
 	changed, err := collect[uint32](ctx, s.pool, `SELECT relation::oid FROM pgepal.followed f JOIN pg_class c ON c.oid = relation
-		LEFT JOIN pgepal.verified v USING (relation) WHERE c.relkind = 'r' AND f.fingerprint IS DISTINCT FROM v.fingerprint`)
+		LEFT JOIN pgepal.verified v USING (relation) WHERE c.relkind = 'r' AND (f.fingerprint IS DISTINCT FROM v.fingerprint
+			OR c.relfilenode <> coalesce(v.storage, c.oid) AND relation IN (SELECT relation FROM pgepal.truncates_unseen))`)
 	if err != nil || len(changed) == 0 {
 		return err
 	}
@@ -99,8 +100,11 @@ func (s *Store) tend(ctx context.Context) error {
 	for _, relation := range changed {
 		if t := layout.ByOID[relation]; t != nil {
 			err := s.transact(ctx, briefly, func(tx pgx.Tx) error {
-				_, err := watch(ctx, tx, t)
-				return err
+				shape, err := watch(ctx, tx, t)
+				if err != nil || shape == nil {
+					return err
+				}
+				return endTruncated(ctx, tx, t, shape)
 			})
 			if err != nil { // the table's own duties will fail with the reason
 				s.log.Debug("cannot verify a table's duties yet", "table", t.Name.String(), "error", describe(err))
@@ -110,12 +114,22 @@ func (s *Store) tend(ctx context.Context) error {
 	return nil
 }
 
-// endWithTable ends the duties of a table that was dropped. Its rows count as deleted.
-func endWithTable(ctx context.Context, tx pgx.Tx, relation uint32) error {
+// endTruncated ends the duties of rows that went with a TRUNCATE which fired no trigger. The table is being watched.
+func endTruncated(ctx context.Context, tx pgx.Tx, t *schema.Table, shape *schema.Shape) error {
+	tag, err := tx.Exec(ctx, `UPDATE pgepal.verified SET storage = pg_relation_filenode(relation)
+		WHERE relation = $1::oid AND pg_relation_filenode(relation) <> coalesce(storage, relation)`, t.OID)
+	if err != nil || tag.RowsAffected() == 0 {
+		return err
+	}
+	return endUnseen(ctx, tx, t.OID, "NOT d.unverified AND NOT EXISTS (SELECT FROM ONLY "+t.SQL()+" t WHERE "+shape.KeyOf("t")+" = d.key)")
+}
+
+// endUnseen ends a relation's duties d whose rows are gone, though no trigger saw them go. They count as deleted.
+func endUnseen(ctx context.Context, tx pgx.Tx, relation uint32, gone string) error {
 	_, err := tx.Exec(ctx, `UPDATE pgepal.duties d SET relation = NULL, due = `+afterNow+`, wake = `+afterNow+`
-		WHERE d.relation = $1::oid AND d.terms->>'on' = 'deleted' AND pgepal.in_force(d.terms, d.created, statement_timestamp())`, relation)
+		WHERE d.relation = $1::oid AND d.terms->>'on' = 'deleted' AND pgepal.in_force(d.terms, d.created, statement_timestamp()) AND `+gone, relation)
 	if err == nil {
-		_, err = tx.Exec(ctx, "DELETE FROM pgepal.duties WHERE relation = $1::oid", relation)
+		_, err = tx.Exec(ctx, "DELETE FROM pgepal.duties d WHERE d.relation = $1::oid AND "+gone, relation)
 	}
 	return err
 }

@@ -198,7 +198,7 @@ func planTriggers(ctx context.Context, db Querier, m *mapping.Mapping) (steps []
 			if err != nil {
 				return nil, err
 			}
-			sql, err := trackSQL(t, shape, existing)
+			sql, err := trackSQL(t, shape, n.updatesErase[t], existing)
 			if err != nil {
 				return nil, err
 			}

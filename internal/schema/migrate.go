@@ -110,17 +110,17 @@ func (l *Layout) Unequipped(ctx context.Context, db Querier) (never, broken []*T
 		if !n.tracked[t.Root()] {
 			continue
 		}
-		tracking, checked := 0, false
+		var functions []string
 		for _, g := range existing[t.OID] {
-			checked = checked || g.Always && g.Function == checkerOf(t.group())
-			if g.Always && strings.HasPrefix(g.Function, trackPrefix) {
-				tracking++
+			if g.Always {
+				functions = append(functions, g.Function)
 			}
 		}
+		_, records := equipment(functions, t.group().Name, t.Root().Partitioned)
 		switch _, known := tracked[t.Root().OID]; {
 		case !known && t == t.Root():
 			never = append(never, t)
-		case known && (!checked || tracking < trackingTriggers(t.Root().Partitioned)):
+		case known && !records:
 			broken = append(broken, t)
 		}
 	}

@@ -103,21 +103,29 @@ func including(list []string, item string) []string {
 type needs struct {
 	groups  map[*Table]bool // a ruling can name them
 	tracked map[*Table]bool // roots of partitioned tables, and other tables
+	// updatesErase has those of the tracked where an update can owe the row's deletion or anonymization.
+	updatesErase map[*Table]bool
 }
 
 // needs covers whole families, because a statement that names one member can write the others.
 func (l *Layout) needs() needs {
-	n, promises := needs{map[*Table]bool{}, map[*Table]bool{}}, NewPromises(l.Mapping)
+	n, promises := needs{map[*Table]bool{}, map[*Table]bool{}, map[*Table]bool{}}, NewPromises(l.Mapping)
 	for _, t := range l.Tables {
 		if t.hasContainers() {
 			n.groups[t] = true
 		}
-		if t.entry == nil || len(promises.On(t)) == 0 {
+		if t.entry == nil {
 			continue
 		}
+		owed := promises.On(t)
+		if len(owed) == 0 {
+			continue
+		}
+		erases := slices.ContainsFunc(owed, func(p Promise) bool { return p.Op == mapping.Update && p.Bound() })
 		for _, ancestor := range t.Ancestry() {
 			for _, member := range ancestor.Family() {
 				n.groups[member.group()], n.tracked[member.Root()] = true, true
+				n.updatesErase[member.Root()] = n.updatesErase[member.Root()] || erases
 			}
 		}
 	}

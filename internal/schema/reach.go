@@ -60,3 +60,16 @@ func categoriesOf(t *mapping.Table) []string {
 	slices.Sort(categories)
 	return slices.Compact(categories)
 }
+
+// AllowsReads reports whether a rule can allow some login a read that counts for an obligation.
+func AllowsReads(m *mapping.Mapping, rule *engine.Rule, entry *mapping.Obligation) bool {
+	for _, category := range m.Policy.Vocabulary().DataCategories().IDs() {
+		for _, request := range slices.Concat(requests(m, mapping.Select, category), requests(m, mapping.CopyOut, category)) {
+			if request.Action != "" && counts(m, entry, []string{request.Purpose}) &&
+				slices.ContainsFunc(Deciders(m.Policy, request), func(r *engine.Rule) bool { return r.ID == rule.ID }) {
+				return true
+			}
+		}
+	}
+	return false
+}

@@ -9,12 +9,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/pgepal/pgepal/engine"
-	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -54,24 +54,39 @@ type instruction struct {
 }
 
 // Ruling returns the value of [Setting] for a statement, in ASCII. It is empty if the triggers have nothing to do.
+//
+// Its fields are parted by tabs, which JSON never holds. The first has each group's instruction by its tag, or is empty.
+// Three more follow if all that some group owes is one plain duty: the group's tag, the delay in seconds, and the terms.
+// One trigger then records that duty with one statement.
 func Ruling(m *mapping.Mapping, writes []Write) string {
 	merged := map[mapping.Name][]Write{}
 	for _, w := range writes {
 		merged[w.Group] = append(merged[w.Group], w)
 	}
-	instructions := map[string]instruction{}
-	for group, writes := range merged {
-		if in := instruct(m, writes); in.SQL != "" || in.Owed != nil {
-			instructions[tag(group.String())] = in
+	instructions, plain := map[string]instruction{}, ""
+	for _, w := range writes {
+		group := tag(w.Group.String())
+		in := instruct(m, merged[w.Group])
+		delete(merged, w.Group)
+		if plain == "" && len(in.Owed) == 1 && in.If == nil && in.Owed[0].plain() {
+			plain = "\t" + group + "\t" + strconv.FormatFloat(in.Owed[0].After, 'f', -1, 64) + "\t" + encode(in.Owed[0])
+			in.Owed = nil
+		}
+		if in.SQL != "" || in.Owed != nil {
+			instructions[group] = in
 		}
 	}
 	if len(instructions) == 0 {
-		return ""
+		return plain
 	}
+	return encode(instructions) + plain
+}
+
+func encode(value any) string {
 	var text strings.Builder
 	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(instructions); err != nil {
+	if err := encoder.Encode(value); err != nil {
 		panic(err) // strings and finite numbers always encode
 	}
 	return ascii(strings.TrimSpace(text.String()))
@@ -91,8 +106,9 @@ func instruct(m *mapping.Mapping, writes []Write) (in instruction) {
 		for _, d := range w.Duties {
 			for _, terms := range Owed(m, w.Group, d) {
 				owed = append(owed, conditional{terms, d.When})
-				if d.Op != mapping.Insert {
-					// The rule may have allowed the row as it was, which the trigger cannot tell.
+				if d.Op != mapping.Insert && !terms.Bound() {
+					// The rule may have allowed the row as it was, which the trigger cannot tell. In doubt
+					// a notice is sent, but a row is erased only if the rule allows it as it is now.
 					owed[len(owed)-1].when = ""
 				}
 			}
@@ -144,42 +160,4 @@ func ascii(text string) string {
 func tag(names ...string) string {
 	sum := sha256.Sum256([]byte(strings.Join(names, "\x00")))
 	return hex.EncodeToString(sum[:8])
-}
-
-// The functions that install makes for a table begin with these.
-const (
-	checkPrefix = "check_"
-	trackPrefix = "track_"
-)
-
-// Missing says which of the triggers that a write needs a relation lacks, or returns "".
-func Missing(m *mapping.Mapping, w Write, rel *catalog.Relation) string {
-	owes := slices.ContainsFunc(w.Duties, func(d Duty) bool { return Owed(m, w.Group, d) != nil })
-	if !owes && w.Check == "" {
-		return ""
-	}
-	tracking := 0
-	for _, function := range rel.Guards {
-		if strings.HasPrefix(function, trackPrefix) {
-			tracking++
-		}
-	}
-	partitioned := rel.Kind == catalog.Partitioned || len(rel.Parents) > 0 && rel.Parents[0].Kind == catalog.Partitioned
-	// The function's name holds the group, so a trigger that was made for another name does not count.
-	checked := slices.Contains(rel.Guards, checkPrefix+tag(w.Group.String()))
-	switch {
-	case owes && (!checked || tracking < trackingTriggers(partitioned)):
-		return fmt.Sprintf("the triggers that record duties on %s are missing or disabled", mapping.Name(rel.Name))
-	case !checked:
-		return fmt.Sprintf("the trigger that checks new rows of %s is missing or disabled", mapping.Name(rel.Name))
-	}
-	return ""
-}
-
-// trackingTriggers is how many row triggers it takes to follow a table's keys.
-func trackingTriggers(partitioned bool) int {
-	if partitioned {
-		return 3
-	}
-	return 2
 }

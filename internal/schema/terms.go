@@ -55,6 +55,10 @@ func TermsOf(entry *mapping.Obligation, rule string, o engine.Obligation, on str
 	if on == mapping.OnPeriodic || (on == mapping.OnAccessed || on == mapping.OnSent) && !entry.Fires(mapping.OnPeriodic) {
 		t.Every = entry.Every.Seconds()
 	}
+	if entry.Erases() && on == mapping.OnDeleted { // the deletion itself fulfils it
+		t.After = 0
+		return t, nil
+	}
 	if entry.AfterDays == "" {
 		if on == mapping.OnPeriodic && t.After == 0 {
 			t.After = t.Every
@@ -74,7 +78,17 @@ func TermsOf(entry *mapping.Obligation, rule string, o engine.Obligation, on str
 }
 
 // Bound reports whether the duty stays with a stored row, which takes a primary key.
-func (t Terms) Bound() bool { return t.Op == mapping.Insert && t.On != mapping.OnAccessed }
+func (t Terms) Bound() bool {
+	if t.On == mapping.OnAccessed {
+		return t.Do == mapping.DoDelete || t.Do == mapping.DoAnonymize
+	}
+	return t.Op == mapping.Insert
+}
+
+// plain reports whether the duty is due a fixed time after its row was stored, whenever that is.
+func (t Terms) plain() bool {
+	return t.Op == mapping.Insert && t.On == mapping.OnTime && t.At.IsZero() && t.From.IsZero() && t.Until.IsZero() && t.For == 0
+}
 
 // Concerns reports whether an access for these purposes counts for an obligation.
 func Concerns(m *mapping.Mapping, entry *mapping.Obligation, purposes []string) bool {
@@ -82,6 +96,17 @@ func Concerns(m *mapping.Mapping, entry *mapping.Obligation, purposes []string) 
 	return entry.Purposes == nil || slices.ContainsFunc(purposes, func(declared string) bool {
 		// A broad purpose may be any of those below it.
 		return slices.ContainsFunc(entry.Purposes, func(p string) bool { return hierarchy.Within(declared, p) || hierarchy.Within(p, declared) })
+	})
+}
+
+// counts is Concerns, but for a deletion or an anonymization: that is never owed on the chance that a broad
+// purpose means one of the obligation's.
+func counts(m *mapping.Mapping, entry *mapping.Obligation, purposes []string) bool {
+	if !entry.Erases() || entry.Purposes == nil {
+		return Concerns(m, entry, purposes)
+	}
+	return slices.ContainsFunc(purposes, func(declared string) bool {
+		return slices.ContainsFunc(entry.Purposes, func(p string) bool { return m.Policy.Vocabulary().Purposes().Within(declared, p) })
 	})
 }
 
@@ -95,7 +120,7 @@ func Owed(m *mapping.Mapping, group mapping.Name, d Duty) (owed []Terms) {
 		var applies bool
 		switch on {
 		case mapping.OnAccessed:
-			applies = !entry.Before && !entry.Logs() && Concerns(m, entry, d.Purposes)
+			applies = !entry.Before && !entry.Logs() && counts(m, entry, d.Purposes) && (!entry.Erases() || d.Op != mapping.Delete)
 		case mapping.OnDeleted:
 			applies = d.Op != mapping.Update
 		case mapping.OnTime, mapping.OnPeriodic, mapping.OnAccessRequest, mapping.OnDataLost:
@@ -116,12 +141,12 @@ func Owed(m *mapping.Mapping, group mapping.Name, d Duty) (owed []Terms) {
 	return owed
 }
 
-// storable adds the table's categories that the rule would have allowed too: a column that the INSERT
+// storable adds the table's categories that the rule would have allowed too: a column that the write
 // left out may be filled later.
 func storable(m *mapping.Mapping, group mapping.Name, d Duty) []string {
 	categories := slices.Clone(d.Categories)
 	for _, category := range categoriesOf(m.Tables[group]) {
-		for _, request := range requests(m, mapping.Insert, category) {
+		for _, request := range requests(m, d.Op, category) {
 			if slices.Contains(d.Purposes, request.Purpose) &&
 				slices.ContainsFunc(Deciders(m.Policy, request), func(r *engine.Rule) bool { return r.ID == d.Rule }) {
 				categories = append(categories, category)

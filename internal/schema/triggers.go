@@ -16,7 +16,11 @@ var triggerFiles embed.FS
 
 var bodies = template.Must(template.ParseFS(triggerFiles, "triggers/*.sql"))
 
-const rulingIsSet = "pg_catalog.current_setting('" + Setting + "', true) <> ''"
+// Conditions on the ruling. A plain duty alone is no instruction.
+const (
+	rulingIsSet     = "pg_catalog.current_setting('" + Setting + "', true) <> ''"
+	rulingInstructs = "pg_catalog.starts_with(pg_catalog.current_setting('" + Setting + "', true), '{')"
+)
 
 // trigger is a trigger as it is, or as it should be. Triggers fire in the order of their names.
 type trigger struct {
@@ -92,27 +96,35 @@ func createFunction(name, attributes, file string, data map[string]any) (string,
 		name, attributes, quote, body.String()), nil
 }
 
-func checkerOf(group *Table) string { return checkPrefix + tag(group.Name.String()) }
-
 // checkSQL gives a group's tables the trigger that reads the ruling. Partitions get their parent's.
-func checkSQL(group *Table, existing triggersByTable) ([]string, error) {
-	name := checkerOf(group)
-	function, err := createFunction(name, "", "check.sql", map[string]any{"Tag": Literal(tag(group.Name.String()))})
-	sql := []string{function, fmt.Sprintf("GRANT EXECUTE ON FUNCTION pgepal.%s() TO PUBLIC", name)}
+func checkSQL(group *Table, existing triggersByTable) (sql []string, err error) {
+	own, made := tag(group.Name.String()), map[string]bool{}
 	for _, t := range group.Family() {
-		if t == group || !t.partition {
-			sql = append(sql, existing.ensure(t, trigger{
-				Name: "pgepal_" + name, Function: name, Arguments: []string{group.Name.String()},
-				events: "AFTER INSERT OR UPDATE OR DELETE", each: "ROW WHEN (" + rulingIsSet + ")",
-			})...)
+		if t != group && t.partition {
+			continue
 		}
+		name, when, relays := checkPrefix+own, rulingInstructs, t.Root() != group
+		if relays {
+			name, when = relayPrefix+own, rulingIsSet
+		}
+		if !made[name] {
+			function, err := createFunction(name, "", "check.sql", map[string]any{"Tag": Literal(own), "Relays": relays})
+			if err != nil {
+				return nil, err
+			}
+			made[name], sql = true, append(sql, function, fmt.Sprintf("GRANT EXECUTE ON FUNCTION pgepal.%s() TO PUBLIC", name))
+		}
+		sql = append(sql, existing.ensure(t, trigger{
+			Name: "pgepal_" + checkPrefix + own, Function: name, Arguments: []string{group.Name.String()},
+			events: "AFTER INSERT OR UPDATE OR DELETE", each: "ROW WHEN (" + when + ")",
+		})...)
 	}
-	return sql, err
+	return sql, nil
 }
 
 // trackerOf names a table's function for its key too, so that a new key brings new triggers.
 func trackerOf(t *Table, shape *Shape) string {
-	return trackPrefix + tag(append(keyNames(shape), t.Name.String())...)
+	return trackPrefix + tag(t.Name.String()) + "_" + tag(keyNames(shape)...)
 }
 
 func keyNames(shape *Shape) (names []string) {
@@ -122,8 +134,9 @@ func keyNames(shape *Shape) (names []string) {
 	return names
 }
 
-// trackSQL gives a table the triggers that record duties and follow its keys.
-func trackSQL(t *Table, shape *Shape, existing triggersByTable) ([]string, error) {
+// trackSQL gives a table the triggers that record duties and follow its keys. Unless updates may erase,
+// no ruling can make one do so: a role that may only update could forge it, if it connected directly.
+func trackSQL(t *Table, shape *Shape, updatesErase bool, existing triggersByTable) ([]string, error) {
 	name, keyed := trackerOf(t, shape), len(shape.Key) > 0
 	subject, _ := t.Subject()
 	// A plan that was made while the duties were few must not scan them all once they are many.
@@ -132,6 +145,7 @@ func trackSQL(t *Table, shape *Shape, existing triggersByTable) ([]string, error
 		attributes += "\nSET " + strings.Join(textSettings, " SET ")
 	}
 	function, err := createFunction(name, attributes, "track.sql", map[string]any{
+		"Tag": Literal(tag(t.Name.String())), "UpdatesErase": updatesErase,
 		"Tracker": Literal(name), "Keyed": keyed, "Partitioned": t.Partitioned, "Moves": keyed && t.Partitioned,
 		"OldKey": shape.KeyOf("OLD"), "NewKey": shape.KeyOf("NEW"),
 		"OldSubject": shape.TextOf("OLD", subject), "NewSubject": shape.TextOf("NEW", subject),
@@ -146,7 +160,7 @@ func trackSQL(t *Table, shape *Shape, existing triggersByTable) ([]string, error
 	stored := slices.DeleteFunc(slices.Clone(shape.Key), func(c Column) bool { return c.Generated })
 	triggers := []trigger{
 		{Name: "pgepal_duties", events: "AFTER INSERT OR DELETE", each: "ROW"},
-		{Name: "pgepal_duties_update", events: "AFTER UPDATE", each: "ROW WHEN (" + changed(shape.Key) + " OR " + rulingIsSet + ")"},
+		{Name: "pgepal_duties_update", events: "AFTER UPDATE", each: "ROW WHEN (" + changed(shape.Key) + " OR " + rulingInstructs + ")"},
 		// It comes after the table's own triggers, which may change the key.
 		{Name: "zz_pgepal_move", events: "BEFORE UPDATE", each: "ROW WHEN (" + changed(stored) + ")"},
 	}

@@ -104,11 +104,11 @@ func (s section) checkAction(o *Obligation) {
 	s.only("url", o.Do == DoNotify, "do: notify")
 	s.only("secret", o.Do == DoNotify, "do: notify")
 	switch {
-	case o.Erases() && o.Fires(OnAccessed, OnSent):
-		s.r.fail(s.get("on"), "do: %s cannot follow an access, since the proxy does not know which rows were read; "+
+	case o.Erases() && o.Fires(OnSent):
+		s.r.fail(s.get("on"), "do: %s cannot go with on: sent, since the proxy does not know which rows were read; "+
 			"use on: time, or do: record for a system that knows", o.Do)
-	case o.Erases() && o.Fires(OnDeleted):
-		s.r.fail(s.get("on"), "do: %s cannot go with on: deleted, since the row is gone by then; to remove other rows with it, use ON DELETE CASCADE", o.Do)
+	case o.Erases() && o.Before:
+		s.r.fail(s.get("when"), "do: %s cannot come before the access, which needs the row; remove when", o.Do)
 	case o.Logs() && o.Fires(OnAccessed, OnSent):
 		for _, key := range []string{"after_days", "after", "every"} {
 			if n := s.get(key); n != nil && len(o.On) == 1 {

@@ -26,8 +26,8 @@ func TestObligationTakesATriggerADelayAndAValidityPeriod(t *testing.T) {
 func TestObligationThatCouldNotWorkAsWrittenIsRefused(t *testing.T) {
 	inShop(t)
 	for entry, want := range map[string]string{
-		"{do: delete, on: accessed}":                                    "does not know which rows were read",
-		"{do: anonymize, on: deleted}":                                  "the row is gone by then",
+		"{do: delete, on: sent}":                                        "does not know which rows were read",
+		"{do: anonymize, on: accessed, when: before}":                   "cannot come before the access",
 		"{do: record, on: acessed}":                                     `did you mean "accessed"`,
 		"{do: record, on: []}":                                          "on names no trigger",
 		"{do: record, on: periodic}":                                    "needs every",

@@ -45,8 +45,8 @@ CREATE TABLE pgepal.duties (
 CREATE INDEX duties_by_row ON pgepal.duties (relation, key) WHERE relation IS NOT NULL;
 CREATE INDEX duties_of_rows_by_wake ON pgepal.duties (wake) WHERE relation IS NOT NULL AND wake IS NOT NULL;
 CREATE INDEX duties_of_no_row_by_wake ON pgepal.duties (wake) WHERE relation IS NULL AND wake IS NOT NULL;
-CREATE INDEX duties_by_delivery ON pgepal.duties (delivery) WHERE delivery IS NOT NULL;
-CREATE INDEX duties_by_done ON pgepal.duties (done) WHERE done IS NOT NULL;
+-- One index serves both columns, since even one that a new duty does not enter slows its INSERT.
+CREATE INDEX duties_by_delivery_and_done ON pgepal.duties (delivery, done) WHERE relation IS NULL;
 
 -- A row that changes partition is seen as deleted and inserted. These notes tell that from a real pair.
 CREATE UNLOGGED TABLE pgepal.moves (
@@ -104,8 +104,28 @@ HAVING count(*) = CASE root.relkind WHEN 'p' THEN 3 ELSE 2 END;
 CREATE TABLE pgepal.verified (
     relation    regclass PRIMARY KEY,
     fingerprint text NOT NULL,
-    horizon     xid8
+    horizon     xid8,
+    storage     oid  -- its file when its duties were last compared with its rows; TRUNCATE gives it another
 );
+
+-- The partitions that were made after the last install. No trigger fires if one is truncated by itself.
+CREATE VIEW pgepal.truncates_unseen AS
+SELECT c.oid::regclass AS relation FROM pg_class c
+WHERE c.relispartition AND c.relkind = 'r'
+    AND NOT EXISTS (SELECT FROM pg_trigger g WHERE g.tgrelid = c.oid AND g.tgname = 'pgepal_truncate' AND g.tgenabled = 'A');
+
+-- A row that takes a key ends the duties which such a TRUNCATE left behind, but only those that its snapshot shows.
+-- Unless the snapshot is younger than the partition's file, the partition's duties are therefore put in doubt.
+CREATE FUNCTION pgepal.doubt_if_emptied(holder regclass) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF pg_relation_filenode(holder) <> holder AND NOT EXISTS (
+        SELECT FROM pg_class c WHERE c.oid = holder AND (c.relfilenode = pg_relation_filenode(holder) AND age(c.xmin) > 0
+            OR NOT EXISTS (SELECT FROM pgepal.truncates_unseen u WHERE u.relation = holder)))
+    THEN
+        INSERT INTO pgepal.verified AS v VALUES (holder, '') ON CONFLICT (relation) DO UPDATE SET fingerprint = '' WHERE v.fingerprint <> '';
+    END IF;
+END $$;
 
 -- Moves the horizon of each relation whose triggers are as they were last seen. A relation that is seen
 -- for the first time counts if its triggers are older than its duties, and were never altered.
@@ -163,7 +183,7 @@ BEGIN
     INSERT INTO pgepal.duties (due, wake, table_name, terms)
     SELECT first, first, TG_ARGV[0], owed
     FROM unnest(TG_ARGV[1:]) tag,
-        jsonb_array_elements(nullif(current_setting('pgepal.ruling', true), '')::jsonb->tag->'owed') owed,
+        jsonb_array_elements(nullif(split_part(current_setting('pgepal.ruling', true), E'\t', 1), '')::jsonb->tag->'owed') owed,
         pgepal.first_due(owed, statement_timestamp()) first
     WHERE owed->>'op' = 'delete' AND first < 'infinity' AND NOT EXISTS (
         SELECT FROM pgepal.duties d

@@ -1,6 +1,6 @@
 -- Runs as the client, because it executes SQL from a setting that anyone who connects directly can set.
 DECLARE
-    instruction jsonb := current_setting('pgepal.ruling')::jsonb->{{.Tag}};
+    instruction jsonb := nullif(split_part(current_setting('pgepal.ruling'), E'\t', 1), '')::jsonb->{{.Tag}};
     owed jsonb := instruction->'owed';
     holds boolean[];
     handed text;
@@ -19,6 +19,11 @@ BEGIN
             WHERE coalesce(instruction->'if'->>(place::integer - 1) = '0' OR holds[(instruction->'if'->>(place::integer - 1))::integer], false);
         END IF;
     END IF;
+{{- if .Relays}}
+    IF TG_OP = 'INSERT' AND split_part(current_setting('pgepal.ruling'), E'\t', 2) = {{.Tag}} THEN
+        owed := jsonb_build_array(split_part(current_setting('pgepal.ruling'), E'\t', 4)::jsonb);
+    END IF;
+{{- end}}
     -- The trigger that records duties fires next, for the same row. Another group's may have fired before.
     IF owed IS NOT NULL THEN
         handed := current_setting('pgepal.owed', true);
