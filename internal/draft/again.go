@@ -1,0 +1,194 @@
+package draft
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/draft/propose"
+	"github.com/pgepal/pgepal/internal/draft/splice"
+	"github.com/pgepal/pgepal/internal/sqltext"
+	"github.com/pgepal/pgepal/internal/yamlfile"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+// listed is a table's entry in the mapping that was found.
+type listed struct {
+	yamlfile.Entry
+	name    mapping.Name
+	columns map[string]bool
+	others  *yaml.Node // what "*", or none for the whole table, says
+}
+
+// readListed also reports what the database no longer has. Its entries stay: a migration may be half done.
+func (d *drafting) readListed() error {
+	d.listed = map[mapping.Name]*listed{}
+	if d.mapped == nil {
+		return nil
+	}
+	r := d.mapped.Reader
+	for _, e := range r.Entries(d.mapped.Get(d.mapped.Root, "tables"), "tables") {
+		name, err := mapping.ParseName(e.Name)
+		if err != nil {
+			r.Fail(e.Key, "%q is not a table's name: %v", e.Name, err)
+			continue
+		}
+		name.Schema = cmp.Or(name.Schema, "public")
+		l := &listed{Entry: e, name: name, columns: map[string]bool{}}
+		if d.listed[name] = l; yamlfile.Is(e.Value, yaml.ScalarNode) {
+			l.others = e.Value
+		}
+		rel := d.db.Catalog.Relation(catalog.Name(name))
+		if rel == nil {
+			d.report.Vanished = append(d.report.Vanished, Vanished{name.String(), "", e.Key.Line})
+		}
+		for _, c := range r.Entries(d.mapped.Get(e.Value, "columns"), "the columns of "+e.Name) {
+			column := sqltext.Truncate(c.Name)
+			switch l.columns[column] = true; {
+			case rel == nil || rel.Column(column) != nil:
+			case column == "*":
+				l.others = c.Value
+			default:
+				d.report.Vanished = append(d.report.Vanished, Vanished{name.String(), column, c.Key.Line})
+			}
+		}
+	}
+	return r.Problems.Err()
+}
+
+// covering returns the "*" that speaks for a table's unlisted columns: its own, or else an ancestor's.
+func (d *drafting) covering(t *table) *yaml.Node {
+	for at := t.Table; at != nil; at = at.Parent {
+		if l := d.listed[at.Name]; l != nil && l.others != nil {
+			return l.others
+		}
+	}
+	return nil
+}
+
+// keepNew cuts each table down to what the mapping does not speak of, and drops those of which nothing is left.
+func (d *drafting) keepNew() (news []*table) {
+	for _, t := range d.tables {
+		l, rest := d.listed[t.Name], *t
+		if l != nil {
+			rest.rows = Proposal{}
+			rest.columns = slices.DeleteFunc(slices.Clone(t.columns), func(p Proposal) bool { return l.columns[p.Column] })
+		}
+		if others := d.covering(t); others != nil && (l != nil || !t.Foreign) {
+			d.doubt(others, rest.columns)
+		} else if l == nil || len(rest.columns) > 0 {
+			news = append(news, &rest)
+		}
+	}
+	return news
+}
+
+// doubt points out what a "*" may have swallowed unseen: personal data under none, or sensitive data under another category.
+func (d *drafting) doubt(others *yaml.Node, covered []Proposal) {
+	said, sensitive := yamlfile.Resolve(others).Value, d.scheme.standingFor("sensitive")
+	for _, p := range covered {
+		if p.personal() && p.Sureness != string(propose.Guess) && said != p.Categories[0] && (said == "none" || slices.Contains(sensitive, p.Categories[0])) {
+			d.note("%s:%d: this also covers %s.%s, which looks like %s (%s: %s); if so, list that column",
+				d.mapping.path, others.Line, p.Table, p.Column, p.Categories[0], p.Sureness, p.Why)
+		}
+	}
+}
+
+func (d *drafting) extendMapping(news []*table) ([]byte, error) {
+	var tables []splice.Entry
+	d.report.Added = nil
+	var added []*table
+	for _, t := range news {
+		l := d.listed[t.Name]
+		if l == nil {
+			tables, added = append(tables, t.entry(d.defined)), append(added, t)
+			continue
+		}
+		var columns []splice.Entry
+		for _, p := range t.columns {
+			if e := p.entry(p.Column, d.defined); e.Key != "" || !d.mapped.Mentions(splice.Comment(e.Comment)) {
+				columns = append(columns, e)
+			}
+		}
+		if columns != nil && d.add([]string{"tables", l.Name, "columns"}, columns) {
+			d.report.Added = append(d.report.Added, t.columns...)
+		}
+	}
+	if tables != nil && d.add([]string{"tables"}, tables) {
+		for _, t := range added {
+			d.report.Added, d.report.AddedTables = append(d.report.Added, t.proposals()...), append(d.report.AddedTables, t.Name.String())
+		}
+	}
+	if entries := suggestions(d.functions, d.tables, d.defined); entries != nil {
+		d.add([]string{"functions"}, entries)
+	}
+	return d.mapped.Bytes()
+}
+
+// add leaves to the user what cannot be spliced in.
+func (d *drafting) add(path []string, entries []splice.Entry) bool {
+	err := d.mapped.Add(path, entries)
+	if err != nil {
+		d.report.ByHand = append(d.report.ByHand, ByHand{path, err.Error(), splice.Block(0, entries)})
+	}
+	return err == nil
+}
+
+// unmentioned drops the functions that have an entry, or had a suggestion before.
+func (d *drafting) unmentioned(functions []opaque) []opaque {
+	if d.mapped == nil {
+		return functions
+	}
+	declared := map[mapping.Name]bool{}
+	for _, e := range d.mapped.Reader.Entries(d.mapped.Get(d.mapped.Root, "functions"), "functions") {
+		name, _ := mapping.ParseName(arguments.ReplaceAllString(e.Name, ""))
+		declared[mapping.Name{Schema: cmp.Or(name.Schema, "public"), Name: name.Name}] = true
+	}
+	return slices.DeleteFunc(functions, func(f opaque) bool { return declared[f.name] || d.mapped.Mentions(f.key()) })
+}
+
+var arguments = regexp.MustCompile(`\([^"]*\)\s*$`)
+
+// extendVocabulary adds the terms that the new entries need, and those of any file that is drafted anew.
+func (d *drafting) extendVocabulary() ([]byte, error) {
+	type need struct {
+		section string
+		from    terms
+		ids     []string
+	}
+	needs := []need{{"data_categories", slices.Concat(d.scheme.categories, ownCategories), categoriesOf(d.report.Added)}}
+	if !d.policy.exists {
+		for _, rule := range d.starterRules() {
+			needs[0].ids = append(needs[0].ids, rule.data...)
+		}
+	}
+	if !d.policy.exists || !d.mapping.exists {
+		needs = append(needs, need{"user_categories", starterUsers, starterUsers.ids()}, need{"actions", starterActions, starterActions.ids()},
+			need{"purposes", d.scheme.purposes, []string{d.scheme.service, d.scheme.authentication, d.scheme.payment}})
+	}
+	for _, n := range needs {
+		has := d.categories
+		if d.terms != nil {
+			has = d.folder.defined(n.section)
+		}
+		missing := n.from.missing(n.ids, func(id string) bool { return has[id] })
+		switch {
+		case missing == nil || d.terms == nil && n.section != "data_categories":
+		case d.terms == nil || d.terms.Add([]string{n.section}, missing.entries()) != nil:
+			d.note("%s is not in a form that can be added to, and lacks %s; what needs those is commented out", d.vocabulary.path, splice.List(missing.ids()...))
+		default:
+			d.report.AddedTerms = append(d.report.AddedTerms, missing.ids()...)
+		}
+	}
+	if d.terms == nil {
+		return d.vocabulary.before, nil
+	}
+	return d.terms.Bytes()
+}
+
+func (d *drafting) defined(category string) bool {
+	return !d.vocabulary.exists || d.categories[category] || slices.Contains(d.report.AddedTerms, category)
+}
