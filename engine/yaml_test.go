@@ -43,6 +43,8 @@ func TestAMistakeInYAMLIsReportedOnceWithItsLineAndTheWayOut(t *testing.T) {
 		{"if: adult", `if: "a" in C.Tags`, `put the whole value in single quotes`},
 		{"if: adult", `if: C.Country == "a #b"`, `policy.yaml:11: if of rule r: " is not understood; the quote is not closed (YAML cuts`},
 		{"if: adult", "if: adult\n    if: true", `policy.yaml:12: "if" is given twice in a rule, first on line 11`},
+		{"C.Age >= 18", "{if: C.Age in [1, 2]}", `put a value that holds brackets in single quotes`},
+		{"C.Age >= 18", "{if: true, description: Of age, or nearly}", `policy.yaml:4: unknown key "or nearly" in adult; inside { } a comma ends a value`},
 		{"purposes: p", "purposes: []", `policy.yaml:10: purposes has no value`},
 		{"purposes: p", "purposes: p, q", `policy.yaml:10: put several ids in brackets: purposes: [p, q]`},
 		{"users: u", "users: [null]", `write "null" in quotes`},
@@ -89,7 +91,7 @@ func TestAMistakeInYAMLIsReportedOnceWithItsLineAndTheWayOut(t *testing.T) {
 func TestAValueInYAMLStaysAsItIsWritten(t *testing.T) {
 	t.Parallel()
 	s := newScratch(t)
-	s.save("vocabulary.yaml", strings.NewReplacer("[u]", "{no: {third_party: yes}}", "[p]", "{p: {uris: [a:b, c], description: For all}}").Replace(typedVocabulary))
+	s.save("vocabulary.yaml", strings.NewReplacer("[u]", "{no: {third_party: yes}}", "dateTime", "datetime", "[p]", "{p: {uris: [a:b, c], description: For all}}").Replace(typedVocabulary))
 	p := s.load("policy.yaml", "revision: 1.10\nend_date: 2026-12-31\n"+
 		strings.NewReplacer("users: u", "users: no", "30}", `030, notes: [no, 1.0, 0x1F, " a", ""]}`).Replace(plainYAMLPolicy))
 	v, lastDay := p.Vocabulary(), time.Date(2026, 12, 31, 23, 0, 0, 0, time.UTC)

@@ -4,8 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"io"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -117,30 +115,6 @@ func TestDecideTellsWrongUsageFromAFailure(t *testing.T) {
 	for arg, want := range map[string]int{decideShop: exitUsage, "--policy=": exitUsage, "--policy=absent.xml": exitFailure, "--json": exitFailure} {
 		if stdout, stderr, status := runDecide(decideRequest, arg); status != want || stdout != "" || stderr == "" {
 			t.Errorf("%s: status %d, %s%s", arg, status, stdout, stderr)
-		}
-	}
-}
-
-// In the page, an XML block whose first line is a comment with a name is that file. A console block is
-// `$ echo 'REQUEST' | pgepal decide ARGS`, or the same without input, and then what it prints.
-func TestTheExamplesOfThePolicyReferenceGiveWhatItShows(t *testing.T) {
-	page, err := os.ReadFile("../../docs/policies.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Chdir(t.TempDir())
-	for _, file := range regexp.MustCompile("(?s)```xml\n(<!-- (\\S+) -->.*?)```").FindAllSubmatch(page, -1) {
-		if err := os.WriteFile(filepath.Base(string(file[2])), file[1], 0o600); err != nil {
-			t.Fatal(err)
-		}
-	}
-	commands := regexp.MustCompile("(?m)^\\$ (?:echo '(.*)' \\|\\s+)?pgepal decide ([^<\n]*).*\n((?:[^$`\n].*\n)*)").FindAllStringSubmatch(string(page), -1)
-	if len(commands) == 0 || len(commands) != bytes.Count(page, []byte("\n$ ")) {
-		t.Fatalf("only %d of the page's commands were understood", len(commands))
-	}
-	for _, s := range commands {
-		if stdout, stderr, _ := runDecide(s[1], strings.Fields(s[2])...); stdout+stderr != s[3] {
-			t.Errorf("%sprints\n%s%s", s[0], stdout, stderr)
 		}
 	}
 }

@@ -69,18 +69,18 @@ func loneMarks(text []byte) map[position]bool {
 		return nil
 	}
 	marks, at, previous := map[position]bool{}, position{line: 1}, ' '
-	anchor, wordsSince := position{}, 0
+	var anchor position // nowhere, once a word has followed it
 	for _, c := range string(text) {
 		if previous == '!' && unicode.IsSpace(c) {
-			marks[at], marks[anchor] = true, marks[anchor] || wordsSince == 1
+			marks[at], marks[anchor] = true, true
 		}
-		if unicode.IsSpace(previous) && !unicode.IsSpace(c) {
-			wordsSince++
+		if unicode.IsSpace(previous) && !unicode.IsSpace(c) && c != '!' {
+			anchor = position{}
 		}
 		at.column, previous = at.column+1, c
 		switch c {
 		case '&':
-			anchor, wordsSince = at, 0
+			anchor = at
 		case '\n', '\u0085', '\u2028', '\u2029':
 			at = position{line: at.line + 1}
 		}

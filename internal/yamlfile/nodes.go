@@ -128,7 +128,11 @@ func (r *Reader) SectionOf(n *yaml.Node, entries []Entry, what string, keys []st
 			s.Values[e.Name] = e.Value
 			continue
 		}
-		r.Fail(e.Key, "unknown key %q in %s%s", e.Name, what, problem.Suggest(e.Name, keys))
+		ending := problem.Suggest(e.Name, keys)
+		if n != nil && Resolve(n).Style&yaml.FlowStyle != 0 && IsNull(e.Value) && len(s.Values) > 0 && !strings.Contains(e.Name, ":") {
+			ending = "; inside { } a comma ends a value, so put a text with commas in quotes, and several names in [ ]"
+		}
+		r.Fail(e.Key, "unknown key %q in %s%s", e.Name, what, ending)
 		s.Excused = append(s.Excused, problem.Nearest(e.Name, keys))
 	}
 	return s

@@ -28,6 +28,7 @@ var (
 		{regexp.MustCompile(`^\s*[\w.-]+:[^\s:]`), true, "put a space after the colon"},
 		{regexp.MustCompile(`^\s*"[^"]*"\.`), false, `put the whole key in single quotes: '"Schema"."Table"'`},
 		{regexp.MustCompile(`^[^{]*: +("[^"]*"|'[^']*'|\[[^\]]*\]) +[^\s#]`), false, wholeValueHint},
+		{regexp.MustCompile(`(^|[{,]) *\w+: +\w[^"'{,:]*\[.*[,}] *\n`), false, "inside { }, put a value that holds brackets in single quotes"},
 		{regexp.MustCompile(`^[^{]*: +!`), false, tagHint},
 		{regexp.MustCompile(`^[^{]*: .*: `), false, `put a value that holds ": " in quotes`},
 	}

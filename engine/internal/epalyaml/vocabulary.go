@@ -127,7 +127,7 @@ func (r reader) records(top yamlfile.Section, key, inner string) (records []sour
 // describesRecord tells a record's description from a field that is called description, which has a type.
 func describesRecord(e yamlfile.Entry) bool {
 	return slices.Contains(describedKeys(), e.Name) && !yamlfile.IsNull(e.Value) &&
-		parsers[yamlfile.Resolve(e.Value).Value] == nil && valueOf(e.Value, "type") == nil
+		parsers[typeName(yamlfile.Resolve(e.Value).Value)] == nil && valueOf(e.Value, "type") == nil
 }
 
 func (r reader) attribute(e yamlfile.Entry, auditable bool) source.Attribute {
@@ -141,13 +141,23 @@ func (r reader) attribute(e yamlfile.Entry, auditable bool) source.Attribute {
 	s := r.definition(e, "type", keys)
 	a := source.Attribute{Described: r.described(e.Name, e.Key.Line, s)}
 	if !yamlfile.IsNull(e.Value) {
-		a.Type = r.Text(s.Require("type", "string"), "type")
+		a.Type = typeName(r.Text(s.Require("type", "string"), "type"))
 	}
 	a.MinOccurs, a.MaxOccurs = r.occurs(s, "min"), r.occurs(s, "max")
 	if n := s.Get("auditable"); n != nil {
 		a.Auditable = r.boolean(n, "auditable")
 	}
 	return a
+}
+
+// typeName forgives letter case, as in datetime. What is no type is left for the engine to report.
+func typeName(text string) string {
+	for name := range parsers {
+		if strings.EqualFold(name, text) {
+			return name
+		}
+	}
+	return text
 }
 
 func (r reader) occurs(s yamlfile.Section, key string) string {
