@@ -57,6 +57,15 @@ func (r *Record) appendFields(text []byte, outcome EncodedOutcome) []byte {
 	if len(r.Attributes) > 0 {
 		text = appendBags(append(text, `,"attributes":`...), r.Attributes)
 	}
+	for _, field := range [...][2]string{{`,"project":`, r.Project}, {`,"issuer":`, r.Issuer}, {`,"holder":`, r.Holder}} {
+		if field[1] != "" {
+			text = appendString(append(text, field[0]...), field[1])
+		}
+	}
+	if len(r.Spent) > 0 {
+		spent, _ := journalfile.Marshal(r.Spent) // strings and numbers always encode
+		text = append(append(text, `,"spent":`...), spent...)
+	}
 	if outcome.fields == nil {
 		outcome = r.Encode()
 	}

@@ -46,5 +46,12 @@ type Record struct {
 	Revision        string    `json:"revision"`
 	// Attributes holds the connection's auditable attributes, by "Container.Attribute".
 	Attributes map[string][]string `json:"attributes,omitempty"`
+	// Project is the declared one.
+	Project string `json:"project,omitempty"`
+	// Issuer is that of the credential in force, and Holder a keyed hash of the person whom it names.
+	Issuer string `json:"issuer,omitempty"`
+	Holder string `json:"holder,omitempty"`
+	// Spent has, for each id of spend that the statement took a use of, how many the credential has now spent.
+	Spent map[string]int `json:"spent,omitempty"`
 	Outcome
 }

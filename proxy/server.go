@@ -49,23 +49,33 @@ func New(m *mapping.Mapping, log *slog.Logger) (*Server, error) {
 	if m.Limits.Clients <= 0 || m.Limits.LoginTimeout <= 0 {
 		return nil, errors.New("limits.clients and limits.login_timeout must be positive: mapping.Load fills them in")
 	}
-	seats := newSeats(m.Limits.Clients)
-	door, err := handshake.New(handshake.Options{
-		Upstream:   m.Upstream,
-		Cert:       m.TLS.Cert,
-		Key:        m.TLS.Key,
-		RequireTLS: m.TLS.Require,
-		Timeout:    m.Limits.LoginTimeout,
-		Waiting:    max(minWaiting, m.Limits.Clients),
-		Admit:      seats.check,
-		Log:        log,
+	s := &Server{log: log, seats: newSeats(m.Limits.Clients)}
+	s.mapping.Store(m)
+	var err error
+	s.door, err = handshake.New(handshake.Options{
+		Upstream:       m.Upstream,
+		Cert:           m.TLS.Cert,
+		Key:            m.TLS.Key,
+		RequireTLS:     m.TLS.Require,
+		Timeout:        m.Limits.LoginTimeout,
+		Waiting:        max(minWaiting, m.Limits.Clients),
+		Admit:          s.seats.check,
+		AskCertificate: s.acceptsCertificates,
+		Log:            log,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", m.File, err)
 	}
-	s := &Server{log: log, door: door, seats: seats}
-	s.mapping.Store(m)
 	return s, nil
+}
+
+func (s *Server) acceptsCertificates() bool {
+	for _, issuer := range s.inForce().Issuers {
+		if issuer.Authorities != nil {
+			return true
+		}
+	}
+	return false
 }
 
 // Listen binds the mapping's addresses, opens the journal and returns the address bound for clients. Those that

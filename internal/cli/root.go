@@ -82,6 +82,7 @@ Exit status: 0 fine, 1 a finding or a failure, 2 wrong usage.`,
 	root.AddCommand(newAuditCommand())
 	root.AddCommand(newInstallCommand())
 	root.AddCommand(newObligationsCommand())
+	root.AddCommand(newFactsCommand())
 	return root
 }
 

@@ -1,7 +1,6 @@
 package enforce
 
 import (
-	"maps"
 	"slices"
 	"strings"
 
@@ -15,7 +14,7 @@ import (
 // search_path, so it names nothing without its schema.
 func (c *Conn) askSettings(query catalog.Query, more string) (*settings, error) {
 	names := append([]string{lineage.SearchPath, lineage.Role, lineage.SessionAuthorization, lineage.ClientEncoding,
-		lineage.StandardStrings, purposeSetting, userCategorySetting, schema.Setting}, slices.Collect(maps.Keys(c.declarable))...)
+		lineage.StandardStrings, schema.Setting}, c.declarableNames()...)
 	calls := make([]string, len(names))
 	for i, name := range names {
 		calls[i] = "pg_catalog.current_setting(" + sqltext.QuoteString(name) + ", true)"
@@ -47,7 +46,7 @@ func (c *Conn) greet(declared map[string]string) error {
 		s, err := c.askSettings(query, purpose)
 		// A pooler behind us may have dropped them.
 		for name, value := range declared {
-			if text, readable := c.decode(value); readable && s.values[name] == "" && (c.declarable[name] || name == purposeSetting || name == userCategorySetting) && err == nil {
+			if text, readable := c.decode(value); readable && s.values[name] == "" && slices.Contains(c.declarableNames(), name) && err == nil {
 				s = s.with(name, text)
 				err = query("SELECT pg_catalog.set_config("+sqltext.QuoteString(name)+", "+sqltext.QuoteString(value)+", false)", func([]string) {})
 			}

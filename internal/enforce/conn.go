@@ -2,6 +2,7 @@ package enforce
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"maps"
@@ -33,6 +34,7 @@ type client struct {
 	*Enforcer
 	Identity
 	login          *mapping.Login
+	wallet         *wallet
 	version        int
 	serverEncoding string
 	ctx            context.Context
@@ -88,6 +90,8 @@ type Startup struct {
 	Declared map[string]string
 	// Reported is the server's ParameterStatus messages.
 	Reported map[string]string
+	// Certificates is the chain that the client showed in TLS, unverified.
+	Certificates []*x509.Certificate
 }
 
 // Open admits a client that has authenticated. Its error is a *Refusal, or else one of the server's.
@@ -117,6 +121,12 @@ func (e *Enforcer) Open(ctx context.Context, start Startup, database string, ser
 		if err := refuse(d); err != nil || start.Replication {
 			c.unfollowed = true
 			return c, err
+		}
+	}
+	if token, given := start.Declared[credentialSetting]; given {
+		// The server has been given none. What is no handle is denied below, and must not reach it before that.
+		if start.Declared[credentialSetting] = c.wallet.hold(token); token != "" && start.Declared[credentialSetting] == token {
+			start.Declared[credentialSetting] = "unreadable"
 		}
 	}
 	if err := c.greet(start.Declared); err != nil {
@@ -159,6 +169,7 @@ func (e *Enforcer) loginOf(who Identity) (_ *mapping.Login, listed bool) {
 func (e *Enforcer) newConn(ctx context.Context, start Startup, server Server) *Conn {
 	login, _ := e.loginOf(start.Identity)
 	c := &Conn{client: &client{Enforcer: e, Identity: start.Identity, login: login, ctx: ctx, serverEncoding: start.Reported["server_encoding"]}, server: server, idle: true}
+	c.wallet = &wallet{unsent: server == nil, chain: start.Certificates}
 	_, _ = fmt.Sscanf(start.Reported["server_version"], "%d", &c.version) // 0 stands for the parser's own
 	c.tx.initial = newSettings(map[string]string{
 		lineage.SearchPath: `"$user", public`, lineage.SessionAuthorization: start.Role,

@@ -1,24 +1,23 @@
 package enforce
 
 import (
-	"context"
-	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
-	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/pgtype"
-
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 // rowScope says which containers come row by row.
 type rowScope struct {
 	table *mapping.Table
+	// described is the entry with the table's metadata.
+	described *mapping.Table
 	// met is for a temporary table read under the purpose that filled it, whose rows met their conditions then.
 	met bool
 }
@@ -30,6 +29,47 @@ type containers struct {
 	fetched  map[string]map[string][]string
 	audited  map[string][]string
 	volatile bool
+
+	// assumed is requirements that count as met, to find those which a denial wants.
+	assumed []engine.Requirement
+	// fresh asks for the facts as they are now. Otherwise they may be kept ones, which hold until then.
+	fresh, kept bool
+	until       time.Time
+}
+
+var undescribed = []*mapping.Table{nil}
+
+// describing returns the entries whose metadata an access must pass under. An access names the table that holds the
+// data, and not which of its partitions and children, so the metadata of each counts.
+func (s sight) describing(access *lineage.Access) []*mapping.Table {
+	if !s.hasMetadata || access.Declared {
+		return undescribed
+	}
+	entries := []*mapping.Table{s.Mapping.Tables[access.Table]}
+	if s.view == nil || s.view.Relation(catalog.Name(access.Table)) == nil {
+		return entries
+	}
+	for _, rel := range lineage.Family(s.view.Relation(catalog.Name(access.Table)), false)[1:] {
+		if entry := s.Mapping.Tables[mapping.Name(rel.Name)]; entry != nil && entry.Metadata != nil {
+			merged := &mapping.Table{Metadata: mapping.Bags{}}
+			for _, from := range []*mapping.Table{entries[0], entry} {
+				if from != nil {
+					for id, bags := range from.Metadata {
+						merged.Metadata[id] = overlaid(merged.Metadata[id], bags)
+					}
+				}
+			}
+			entries = append(entries, merged)
+		}
+	}
+	return entries
+}
+
+func overlaid(below, above map[string][]string) map[string][]string {
+	bags := make(map[string][]string, len(below)+len(above))
+	maps.Copy(bags, below)
+	maps.Copy(bags, above)
+	return bags
 }
 
 // Container implements engine.Containers.
@@ -37,37 +77,62 @@ func (c *containers) Container(id string) (map[string][]string, error) {
 	if c.rows.met && c.rowContainers[id] || c.rows.table != nil && c.rows.table.Containers[id] != nil {
 		return nil, engine.ErrDeferred
 	}
-	return c.fetch(id)
+	bags, err := c.fetch(id)
+	if t := c.rows.described; t != nil && t.Metadata[id] != nil && err == nil {
+		bags = overlaid(bags, t.Metadata[id])
+	}
+	return bags, err
 }
 
-func (c *containers) fetch(id string) (map[string][]string, error) {
+func (c *containers) fetch(id string) (bags map[string][]string, err error) {
 	if bags, known := c.fetched[id]; known {
 		return bags, nil
 	}
-	sources := c.Mapping.Containers[id]
-	if sources == nil {
-		return nil, engine.ErrMissingContainer
+	switch {
+	case c.Mapping.Containers[id] != nil || c.Mapping.Describes(id):
+		bags, err = c.mapped(id)
+	case id == engine.Builtin && !slices.ContainsFunc(c.Mapping.Policy.Vocabulary().Containers(), func(own *engine.Container) bool { return own.ID == id }):
+		bags, err = c.builtin()
+	default:
+		err = engine.ErrMissingContainer
 	}
-	bags := map[string][]string{}
-	for name, source := range sources {
-		attribute := c.Mapping.Policy.Vocabulary().Container(id).Attribute(name)
-		bag, err := c.values(source, attribute)
-		if err != nil {
-			return nil, err
-		}
-		bags[name] = bag
-		if attribute.Auditable && len(bag) > 0 && source.From != "" {
-			if c.audited == nil {
-				c.audited = map[string][]string{}
-			}
-			c.audited[id+"."+name] = bag
-		}
+	if err != nil {
+		return nil, err
 	}
 	if c.fetched == nil {
 		c.fetched = map[string]map[string][]string{}
 	}
 	c.fetched[id] = bags
 	return bags, nil
+}
+
+// mapped gives a container from the project's profile, else the login's, else the sources under `containers`.
+func (c *containers) mapped(id string) (map[string][]string, error) {
+	bags := overlaid(c.login.Profile[id], nil)
+	if project := c.project(c.settings); project != nil {
+		maps.Copy(bags, project.Profile[id])
+	}
+	for name, source := range c.Mapping.Containers[id] {
+		if _, given := bags[name]; given {
+			continue
+		}
+		attribute := c.Mapping.Policy.Vocabulary().Container(id).Attribute(name)
+		bag, err := c.values(source, attribute)
+		if err != nil {
+			return nil, err
+		}
+		if bags[name] = bag; attribute.Auditable && len(bag) > 0 && source.From != "" {
+			c.audit(id+"."+name, bag)
+		}
+	}
+	return bags, nil
+}
+
+func (c *containers) audit(name string, bag []string) {
+	if c.audited == nil {
+		c.audited = map[string][]string{}
+	}
+	c.audited[name] = bag
 }
 
 func (c *containers) values(source *mapping.Source, attribute *engine.Attribute) ([]string, error) {
@@ -88,12 +153,20 @@ func (c *containers) values(source *mapping.Source, attribute *engine.Attribute)
 		if value = c.settings.values[source.Setting]; attribute.MaxOccurs > 1 {
 			return splitList(value), nil
 		}
+	case "project":
+		value = strings.TrimSpace(c.settings.values[projectSetting])
+	case "credential":
+		for _, held := range c.credentials(c.settings) {
+			if slices.Contains(source.Issuers, held.Issuer) {
+				return held.Claim(source.Claim), nil
+			}
+		}
 	default:
 		if source.Query == "" {
 			return source.Values, nil
 		}
 		c.volatile = true
-		return c.queries.get(c.ctx, source, c.Role)
+		return c.queries.get(c.ctx, queryKey{source, c.Role, strings.TrimSpace(c.settings.values[projectSetting])})
 	}
 	if value == "" {
 		return nil, nil
@@ -111,139 +184,4 @@ func formatTime(t time.Time, as engine.Type) string {
 		return fmt.Sprint(t.Unix())
 	}
 	return t.Format("2006-01-02T15:04:05.999999Z")
-}
-
-// queries runs the mapping's container queries on one connection, as the upstream user, and keeps each
-// answer for its ttl.
-type queries struct {
-	upstream string
-
-	running sync.Mutex
-	conn    *pgconn.PgConn
-
-	mu    sync.Mutex
-	known map[queryKey]queryAnswer
-}
-
-type queryKey struct {
-	source *mapping.Source
-	login  string
-}
-
-type queryAnswer struct {
-	values []string
-	until  time.Time
-}
-
-func newQueries(upstream string) *queries {
-	return &queries{upstream: upstream, known: map[queryKey]queryAnswer{}}
-}
-
-func (q *queries) cached(key queryKey) ([]string, bool) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	answer := q.known[key]
-	return answer.values, time.Now().Before(answer.until)
-}
-
-func (q *queries) forget() {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	clear(q.known)
-}
-
-func (q *queries) get(ctx context.Context, source *mapping.Source, login string) ([]string, error) {
-	key := queryKey{source, login}
-	if values, fresh := q.cached(key); fresh {
-		return values, nil
-	}
-	q.running.Lock()
-	defer q.running.Unlock()
-	if values, fresh := q.cached(key); fresh {
-		return values, nil
-	}
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
-	defer cancel()
-	asked, reused := time.Now(), q.conn != nil
-	values, err := q.run(ctx, source.Query, login)
-	if err != nil && reused && q.conn.IsClosed() {
-		values, err = q.run(ctx, source.Query, login)
-	}
-	// The server's message could hold a value, and this one goes to the client and into the journal.
-	if failure, is := errors.AsType[*pgconn.PgError](err); is {
-		return nil, fmt.Errorf("its query on line %d of the mapping failed with SQLSTATE %s", source.Line, failure.Code)
-	} else if err != nil {
-		return nil, fmt.Errorf("its query on line %d of the mapping could not be run", source.Line)
-	}
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.known[key] = queryAnswer{values, asked.Add(source.TTL)}
-	return values, nil
-}
-
-func (q *queries) run(ctx context.Context, sql, login string) (values []string, err error) {
-	if q.conn == nil || q.conn.IsClosed() {
-		if q.conn, err = pgconn.Connect(ctx, q.upstream); err != nil {
-			return nil, err
-		}
-		if err = q.conn.Exec(ctx, "SET client_encoding = UTF8; SET DateStyle = ISO; SET TimeZone = UTC").Close(); err != nil {
-			return nil, err
-		}
-	}
-	described, err := q.conn.Prepare(ctx, "", sql, nil)
-	if err != nil {
-		return nil, err
-	}
-	if len(described.Fields) != 1 {
-		return nil, errors.New("a container's query must return one column")
-	}
-	params := slices.Repeat([][]byte{[]byte(login)}, len(described.ParamOIDs))
-	result := q.conn.ExecPrepared(ctx, "", params, nil, nil).Read()
-	types := pgtype.NewMap()
-	for _, row := range result.Rows {
-		oid, texts := described.Fields[0].DataTypeOID, []*string{new(string(row[0]))}
-		if row[0] == nil {
-			continue
-		}
-		if t, known := types.TypeForOID(oid); known {
-			if array, is := t.Codec.(*pgtype.ArrayCodec); is {
-				if oid, err = array.ElementType.OID, types.Scan(pgtype.TextArrayOID, pgtype.TextFormatCode, row[0], &texts); err != nil {
-					return nil, err
-				}
-			}
-		}
-		for _, text := range texts {
-			if text != nil {
-				values = append(values, schemaForm(*text, oid))
-			}
-		}
-	}
-	return values, result.Err
-}
-
-// schemaForm writes a value as XML Schema does.
-func schemaForm(text string, oid uint32) string {
-	switch oid {
-	case pgtype.BoolOID:
-		return fmt.Sprint(text == "t")
-	case pgtype.TimestampOID, pgtype.TimestamptzOID:
-		return strings.TrimSuffix(strings.Replace(text, " ", "T", 1), "+00") + "Z"
-	case pgtype.TimetzOID:
-		if strings.IndexAny(text, "+-") == len(text)-3 {
-			return text + ":00"
-		}
-	case pgtype.Float4OID, pgtype.Float8OID, pgtype.NumericOID:
-		return strings.Replace(text, "Infinity", "INF", 1)
-	}
-	return text
-}
-
-func (q *queries) close() {
-	q.running.Lock()
-	defer q.running.Unlock()
-	if q.conn != nil {
-		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-		defer cancel()
-		_ = q.conn.Close(ctx) // the socket is closed either way
-	}
 }

@@ -2,6 +2,7 @@ package enforce
 
 import (
 	"slices"
+	"time"
 
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/internal/rewrite"
@@ -69,7 +70,7 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 	if err != nil {
 		return last.denied(&denial{reason: lineage.Opaque, message: "the cursor cannot be decided again: " + err.Error()})
 	}
-	if last.client == c.client && last.settings.key == s.key && last.view == view && last.local == c.local {
+	if last.client == c.client && (last.expires.IsZero() || time.Now().Before(last.expires)) && last.settings.key == s.key && last.view == view && last.local == c.local {
 		return nil
 	}
 	c.slow()

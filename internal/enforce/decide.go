@@ -240,6 +240,9 @@ func (c *Conn) holds(d *decision, s *settings) (bool, error) {
 	if d == nil || d.volatile || d.client != c.client || d.settings != s && d.settings.key != s.key {
 		return false, nil
 	}
+	if !d.until.IsZero() && !time.Now().Before(d.until) {
+		return false, nil
+	}
 	if d.nameless {
 		return true, nil
 	}
@@ -281,7 +284,8 @@ func (c *Conn) unresolved(err error, raw, text string, alone bool) *Verdict {
 	if failure.Offset >= 0 {
 		own.Position = utf8.RuneCountInString(text[:failure.Offset]) + 1
 	}
-	if alone {
+	// A token in a statement that does not parse may not have been found.
+	if alone && !sqltext.Mentions(text, credentialSetting) {
 		plain := *own
 		own.Ask, own.Accepted = raw, func() *Refusal {
 			// The server resolves a utility statement's names only when it runs.

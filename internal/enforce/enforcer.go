@@ -38,6 +38,7 @@ type lasting struct {
 	Counts *Counts
 
 	queries *queries
+	ledger  *ledger
 	inForce atomic.Pointer[Enforcer]
 }
 
@@ -49,8 +50,10 @@ type Enforcer struct {
 	plans        *otter.Cache[planKey, plan]
 	plansCatalog atomic.Pointer[catalog.Snapshot]
 	ruleOrder    map[*engine.Rule]int
+	requirements []engine.Requirement
+	hasMetadata  bool
 	// declarable has the settings that declare container attributes, and rowContainers the containers
-	// that some table gives row by row.
+	// that some table gives, row by row or as its metadata.
 	declarable    map[string]bool
 	rowContainers map[string]bool
 }
@@ -73,7 +76,7 @@ const planCacheBytes = 64 << 20
 
 // New returns an enforcer. Close it when it is no longer needed.
 func New(m *mapping.Mapping, catalogs Catalogs, journal *obligations.Journal, log *slog.Logger) *Enforcer {
-	l := &lasting{Catalogs: catalogs, Journal: journal, Log: log, Counts: newCounts(), queries: newQueries(m.Upstream)}
+	l := &lasting{Catalogs: catalogs, Journal: journal, Log: log, Counts: newCounts(), queries: newQueries(m.Upstream), ledger: newLedger(m.Upstream)}
 	e := l.under(m)
 	l.inForce.Store(e)
 	return e
@@ -100,13 +103,18 @@ func (l *lasting) under(m *mapping.Mapping) *Enforcer {
 		for id := range t.Containers {
 			e.rowContainers[id] = true
 		}
+		for id := range t.Metadata {
+			e.rowContainers[id], e.hasMetadata = true, true
+		}
 	}
+	e.requirements = m.Policy.Requirements()
 	return e
 }
 
 // Close closes the connection that container queries use.
 func (e *Enforcer) Close() {
 	e.queries.close()
+	e.ledger.close()
 	e.InForce().plans.StopAllGoroutines()
 }
 

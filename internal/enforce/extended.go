@@ -35,6 +35,11 @@ func (c *Conn) Parse(name, raw string, types []catalog.OID) *Verdict {
 	if err := c.prepare(); err != nil {
 		return c.failed(err)
 	}
+	text := c.conceal(raw)
+	return concealed(c.decideParse(name, text, types), raw, text)
+}
+
+func (c *Conn) decideParse(name, raw string, types []catalog.OID) *Verdict {
 	src, denied := c.read(raw, types)
 	if denied == nil {
 		if denied = c.room(name); denied != nil {
@@ -120,6 +125,7 @@ func (c *Conn) Bind(portalName, name string, params Parameters) *Verdict {
 	err := c.prepare()
 	var p *prepared
 	if err == nil {
+		c.sweep()
 		p, err = find(c, &c.statements, name)
 	}
 	switch {
@@ -137,6 +143,9 @@ func (c *Conn) Bind(portalName, name string, params Parameters) *Verdict {
 		return refused
 	}
 	v := &Verdict{}
+	if refused == nil {
+		c.concealParameters(d.statement.Effects, params)
+	}
 	if refused != nil {
 		d = refused.Steps[0].decision // recorded already
 	} else if d, v.Before = c.binding(d, p, name, portalName, params); d.denial != nil && !c.lenient() {

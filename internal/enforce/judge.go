@@ -3,8 +3,10 @@ package enforce
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/facts"
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/obligations"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
@@ -19,6 +21,15 @@ type judgement struct {
 	attributes map[string][]string
 	// volatile is true where the time or a query was consulted, so that it holds for this once only.
 	volatile bool
+	// until is when it must be made anew, and expires when it ends for an open cursor too. Zero is never.
+	until, expires time.Time
+
+	asker facts.Asker
+	// spends is the uses that running takes, and spent their count once it has.
+	spends []engine.Requirement
+	spent  map[string]int
+	// onRecord is true where a record is owed with or without obligations: for a project, or a provisional action.
+	onRecord bool
 }
 
 // standing is how a simple request ends. The greater is the one that a denial names.
@@ -70,7 +81,8 @@ func (a *answer) rank() int {
 // judge asks the policy. A single user category must answer for all the accesses.
 func (s sight) judge(accesses []lineage.Access) judgement {
 	purposes := s.purposes(s.settings)
-	j := judgement{outcome: obligations.Outcome{Ruling: "allow", Purposes: purposes}}
+	j := judgement{outcome: obligations.Outcome{Ruling: "allow", Purposes: purposes}, asker: s.asker(s.settings), expires: s.expiry(s.settings)}
+	j.until = j.expires
 	personal := slices.IndexFunc(accesses, func(a lineage.Access) bool { return len(a.Categories) > 0 })
 	var best answer
 	var lapsed *denial
@@ -78,10 +90,7 @@ func (s sight) judge(accesses []lineage.Access) judgement {
 		lapsed = s.stillEntitled(s.settings)
 	}
 	if personal >= 0 && len(purposes) > 0 && !s.login.Unrestricted && lapsed == nil {
-		context := &containers{sight: s}
-		best = s.bestAnswer(accesses, purposes, s.userCategories(s.settings), context)
-		j.parts, j.attributes, j.volatile = best.parts, context.audited, context.volatile
-		j.outcome.UserCategory = best.userCategory
+		best = j.ask(s, accesses, purposes)
 	}
 	j.describe(s, accesses)
 
@@ -96,10 +105,14 @@ func (s sight) judge(accesses []lineage.Access) judgement {
 	case len(purposes) == 0:
 		j.refuse(s.noPurposeDenial(accesses, personal))
 	case best.userCategory == "":
-		j.refuse(&denial{reason: byDefault, message: "this login has no user category, so no rule allows " + accesses[personal].Describe(),
-			hint: "Give it `user_categories` in the mapping."})
+		d := &denial{reason: byDefault, message: "this login has no user category, so no rule allows " + accesses[personal].Describe(),
+			hint: "Give it `user_categories` in the mapping."}
+		s.addWants(d, accesses, purposes)
+		j.refuse(d)
 	case best.worst > someRows:
-		j.refuse(s.policyDenial(accesses, best, purposes))
+		d := s.policyDenial(accesses, best, purposes)
+		s.addWants(d, accesses, purposes)
+		j.refuse(d)
 		j.mandate(s, func(p part) []*engine.Rule {
 			if p.standing == ruledOut && !p.masked {
 				return []*engine.Rule{p.Otherwise.Rule}
@@ -107,9 +120,31 @@ func (s sight) judge(accesses []lineage.Access) judgement {
 			return nil
 		})
 	default:
-		j.mandate(s, part.applying)
+		j.provide(j.mandate(s, part.applying))
 	}
 	return j
+}
+
+// ask finds the best answer, and notes what it rests on.
+func (j *judgement) ask(s sight, accesses []lineage.Access, purposes []string) answer {
+	context := &containers{sight: s}
+	best := s.bestAnswer(accesses, purposes, s.userCategories(s.settings), context)
+	if context.kept && best.worst > someRows {
+		context = &containers{sight: s, fresh: true} // the user may just have done what was missing
+		best = s.bestAnswer(accesses, purposes, s.userCategories(s.settings), context)
+	}
+	j.parts, j.attributes, j.outcome.UserCategory = best.parts, context.audited, best.userCategory
+	j.volatile, j.until = context.volatile || !context.until.IsZero() && best.worst > someRows, sooner(j.until, context.until)
+	return best
+}
+
+// provide notes the provisional actions of the rules that allow a statement.
+func (j *judgement) provide(rules []*engine.Rule) {
+	j.spends = spending(rules)
+	j.volatile = j.volatile || j.spends != nil
+	j.onRecord = j.asker.Project != "" || slices.ContainsFunc(rules, func(rule *engine.Rule) bool {
+		return slices.ContainsFunc(rule.Requirements(), func(r engine.Requirement) bool { return !facts.Stored(r.Kind) || r.Kind == facts.Signed })
+	})
 }
 
 func (s sight) bestAnswer(accesses []lineage.Access, purposes, userCategories []string, context *containers) (best answer) {
@@ -160,10 +195,12 @@ func (s sight) answer(accesses []lineage.Access, purposes []string, userCategory
 				continue
 			}
 			for _, category := range access.Categories {
-				rows := rowScope{table: s.Mapping.Tables[access.Group]}
-				ask(access, access.Op, category, purpose, rows)
-				if s.login.Mask && access.Column != "" && (access.Op == mapping.Insert || access.Op == mapping.Update) {
-					ask(access, mapping.Select, category, purpose, rows)
+				for _, described := range s.describing(access) {
+					rows := rowScope{table: s.Mapping.Tables[access.Group], described: described}
+					ask(access, access.Op, category, purpose, rows)
+					if s.login.Mask && access.Column != "" && (access.Op == mapping.Insert || access.Op == mapping.Update) {
+						ask(access, mapping.Select, category, purpose, rows)
+					}
 				}
 			}
 		}
@@ -207,8 +244,7 @@ func (p part) applying() (rules []*engine.Rule) {
 	return rules
 }
 
-func (j *judgement) mandate(s sight, rulesOf func(part) []*engine.Rule) {
-	var rules []*engine.Rule
+func (j *judgement) mandate(s sight, rulesOf func(part) []*engine.Rule) (rules []*engine.Rule) {
 	for _, p := range j.parts {
 		for _, rule := range rulesOf(p) {
 			if !slices.Contains(rules, rule) {
@@ -223,6 +259,7 @@ func (j *judgement) mandate(s sight, rulesOf func(part) []*engine.Rule) {
 	for _, m := range engine.Mandates(rules) {
 		j.outcome.Obligations = append(j.outcome.Obligations, obligations.Obligation{ID: m.ID, Parameters: m.Parameters, Rules: m.Rules})
 	}
+	return rules
 }
 
 // describe lists the accesses, each with its own ruling.

@@ -23,6 +23,11 @@ func (c *Conn) query(raw string) *Verdict {
 	if err := c.prepare(); err != nil {
 		return c.failed(err)
 	}
+	text := c.conceal(raw)
+	return concealed(c.decideQuery(text), raw, text)
+}
+
+func (c *Conn) decideQuery(raw string) *Verdict {
 	src, denied := c.read(raw, nil)
 	if denied != nil {
 		return c.refused(c.stub(denied, ""))

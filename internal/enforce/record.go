@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/pgepal/pgepal/internal/facts"
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/obligations"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
@@ -26,6 +27,12 @@ func (c *client) record(d *decision) (string, error) {
 	r := &obligations.Record{
 		Login: c.Role, ApplicationName: c.ApplicationName, Statement: d.redacted, Enforced: !c.login.Observe,
 		Policy: c.Mapping.Policy.ID(), Revision: c.Mapping.Policy.Revision(), Attributes: d.attributes, Outcome: d.outcome,
+	}
+	if r.Spent = d.spent; c.Mapping.Projects[d.asker.Project] != nil {
+		r.Project = d.asker.Project
+	}
+	if r.Issuer = d.asker.Issuer; r.Issuer != "" {
+		r.Holder = facts.Holder(c.Journal, r.Issuer, d.asker.User)
 	}
 	if r.Address = "local"; c.Address.IsValid() {
 		r.Address = c.Address.String()
@@ -80,9 +87,12 @@ func (c *client) deny(d *decision) *Refusal {
 func (c *client) admit(d *decision) *Refusal {
 	prepares := slices.ContainsFunc(d.statement.Effects, func(e lineage.Effect) bool { return e.Kind == lineage.Prepare })
 	owed := c.Mapping.Audit.RecordAll || c.login.Unrestricted || d.denial != nil ||
-		!prepares && (len(d.outcome.Obligations) > 0 || len(d.outcome.Masked) > 0)
+		!prepares && (len(d.outcome.Obligations) > 0 || len(d.outcome.Masked) > 0 || d.onRecord)
 	if d.deferred {
 		return nil
+	}
+	if d.spends != nil && d.denial == nil && !prepares && !c.lenient() {
+		return c.spend(d)
 	}
 	if !owed {
 		c.count(d)
@@ -105,7 +115,7 @@ func (c *client) admit(d *decision) *Refusal {
 
 // admit is the client's, after a word to the server where recording means waiting.
 func (c *Conn) admit(d *decision) *Refusal {
-	if c.Mapping.Audit.SyncAlways || slices.ContainsFunc(d.outcome.Obligations, func(o obligations.Obligation) bool {
+	if c.Mapping.Audit.SyncAlways || d.spends != nil || slices.ContainsFunc(d.outcome.Obligations, func(o obligations.Obligation) bool {
 		entry := c.Mapping.Obligations[o.ID]
 		return entry != nil && entry.Do != mapping.DoLog
 	}) {

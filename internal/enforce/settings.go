@@ -79,13 +79,13 @@ func (c *client) purposes(s *settings) []string {
 	return c.login.DefaultPurpose
 }
 
-// userCategories returns the declared user categories in the vocabulary's order, or else all the login's.
+// userCategories returns the declared user categories in the vocabulary's order, or else all that are held.
 func (c *client) userCategories(s *settings) []string {
-	declared := splitList(s.values[userCategorySetting])
+	declared, held := splitList(s.values[userCategorySetting]), c.heldCategories(s)
 	if declared == nil {
-		return c.login.UserCategories
+		return held
 	}
-	return slices.DeleteFunc(slices.Clone(c.login.UserCategories), func(id string) bool { return !slices.Contains(declared, id) })
+	return slices.DeleteFunc(slices.Clone(held), func(id string) bool { return !slices.Contains(declared, id) })
 }
 
 // allowedPurposes returns every purpose that the login may declare.
@@ -120,14 +120,16 @@ func (c *client) entitled(name, value string) *denial {
 	case name == purposeSetting:
 	case name == userCategorySetting:
 		what, known = "user category", vocabulary.UserCategories()
-		may = func(id string) bool { return slices.Contains(c.login.UserCategories, id) }
-		allowed = func() []string { return c.login.UserCategories }
+		may, allowed = func(id string) bool { return slices.Contains(c.grantableCategories(), id) }, c.grantableCategories
+	case name == projectSetting:
+		return c.mayJoin(value)
+	case name == credentialSetting:
+		return c.mayPresent(value)
 	case c.declarable[name]:
 		return nil
 	default:
-		names := append(slices.Sorted(maps.Keys(c.declarable)), purposeSetting, userCategorySetting)
 		return &denial{reason: notEntitled, message: "no such epal setting can be declared",
-			hint: fmt.Sprintf("There is no %.80s%s", name, problem.Suggest(name, names))}
+			hint: fmt.Sprintf("There is no %.80s%s", name, problem.Suggest(name, c.declarableNames()))}
 	}
 	for _, id := range splitList(value) {
 		if may(id) || c.login.Unrestricted {
@@ -146,14 +148,9 @@ func (c *client) entitled(name, value string) *denial {
 	return nil
 }
 
-// stillEntitled checks the declarations in force, which a reload may have taken the right to.
-func (c *client) stillEntitled(s *settings) *denial {
-	for _, name := range []string{purposeSetting, userCategorySetting} {
-		if d := c.entitled(name, s.values[name]); d != nil {
-			return d
-		}
-	}
-	return nil
+// declarableNames returns the epal settings that there are.
+func (e *Enforcer) declarableNames() []string {
+	return append(slices.Sorted(maps.Keys(e.declarable)), purposeSetting, userCategorySetting, projectSetting, credentialSetting)
 }
 
 func listed(names []string) string {

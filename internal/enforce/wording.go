@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -49,7 +50,7 @@ func (s sight) noPurposeDenial(accesses []lineage.Access, personal int) *denial 
 
 // otherPurpose returns a purpose that the login could declare to be allowed, or "".
 func (s sight) otherPurpose(accesses []lineage.Access) string {
-	all := s.allowedPurposes()
+	all := slices.DeleteFunc(s.allowedPurposes(), func(id string) bool { return !s.serves(s.project(s.settings), id) })
 	for _, purpose := range all[:min(len(all), 32)] {
 		a := s.bestAnswer(accesses, []string{purpose}, s.userCategories(s.settings), &containers{sight: s})
 		if a.userCategory != "" && a.worst <= someRows && a.masks == 0 {
@@ -79,7 +80,9 @@ func (s sight) policyDenial(accesses []lineage.Access, a answer, purposes []stri
 			d.detail = fmt.Sprintf("Rule %s of %s.", last.Rule.ID, policy)
 		}
 		d.message += fmt.Sprintf(": %v", last.Err)
-		d.hint = "Declare what the condition needs, or give its container a source in the mapping."
+		if !errors.Is(last.Err, engine.ErrNoRule) {
+			d.hint = "Declare what the condition needs, or give its container a source in the mapping."
+		}
 	case last.Ruling == engine.NotApplicable:
 		d.detail = "The policy " + policy + " does not apply to it, and the mapping has `not_applicable: deny`."
 	}
@@ -99,7 +102,7 @@ func (s sight) policyDenial(accesses []lineage.Access, a answer, purposes []stri
 			break
 		}
 	}
-	everyone := s.bestAnswer(accesses, purposes, s.login.UserCategories, &containers{sight: s})
+	everyone := s.bestAnswer(accesses, purposes, s.heldCategories(s.settings), &containers{sight: s})
 	if everyone.worst <= someRows {
 		d.hint = fmt.Sprintf("This login may %s it as another user category: SET epal.user_category = %s.", verb[0], sqltext.QuoteString(everyone.userCategory))
 	} else if purpose := s.otherPurpose(accesses); purpose != "" {

@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
@@ -52,6 +53,7 @@ func (l *loader) containers(n *yaml.Node) map[string]map[string]*Source {
 		"epal.purpose":       "the purpose",
 		"epal.user_category": "the user category",
 		"epal.project":       "the project",
+		"epal.credential":    "the credential",
 	}
 	return byAttribute(l, n, func(a attribute) *Source {
 		source := l.source(a)
@@ -68,7 +70,7 @@ func (l *loader) source(a attribute) *Source {
 	source := &Source{Line: a.key.Line}
 	var s section
 	if is(a.value, yaml.MappingNode) {
-		s = l.section(a.value, a.id, "from", "setting", "value", "query", "ttl")
+		s = l.section(a.value, a.id, "from", "setting", "value", "query", "ttl", "claim", "issuer")
 	}
 	given := slices.DeleteFunc([]string{"from", "value", "query"}, func(key string) bool { return s.get(key) == nil })
 	if len(given) != 1 {
@@ -80,7 +82,7 @@ func (l *loader) source(a attribute) *Source {
 
 	switch given[0] {
 	case "from":
-		source.From = s.choice("from", "login", "address", "application_name", "now", "session")
+		source.From = s.choice("from", "login", "address", "application_name", "now", "session", "project", "credential")
 		l.checkOrigin(a, source.From)
 	case "value":
 		source.Values = l.constants(s.get("value"), a)
@@ -91,6 +93,11 @@ func (l *loader) source(a attribute) *Source {
 		source.Setting = l.setting(s.get("setting"), a)
 	} else if n := s.get("setting"); n != nil {
 		l.fail(n, "setting goes only with from: session; remove it")
+	}
+	if source.From == "credential" {
+		l.certified(s, a, source)
+	} else if n := cmp.Or(s.get("claim"), s.get("issuer")); n != nil {
+		l.fail(n, "claim and issuer go only with from: credential")
 	}
 	if n := s.get("ttl"); n != nil && given[0] != "query" {
 		l.fail(n, "ttl goes only with query; remove it")

@@ -16,7 +16,7 @@ import (
 var topLevelKeys = []string{
 	"version", "listen", "upstream", "policy", "mode", "state_dir", "unmapped", "not_applicable",
 	"tls", "audit", "console", "metrics", "limits", "catalog",
-	"actions", "logins", "tables", "functions", "containers", "obligations",
+	"actions", "logins", "tables", "functions", "containers", "obligations", "projects", "issuers", "requirements",
 }
 
 // loader reads the parts of a mapping that name terms of the vocabulary.
@@ -24,6 +24,8 @@ type loader struct {
 	*reader
 	vocabulary *engine.Vocabulary // nil if it could not be read; names then go unchecked
 	sound      bool               // whether more of the vocabulary than its ids can be relied on
+	trusted    map[string]*Issuer
+	described  map[string]map[string]bool // the attributes that profiles and metadata give
 }
 
 // Load reads a mapping with its policy and vocabulary. It does not connect to the database.
@@ -64,6 +66,10 @@ func (l *loader) mapping(path string, root *yaml.Node) *Mapping {
 
 	m.Policy = l.policy(top.require("policy", "policy.xml"))
 	m.Actions = l.actions(top.require("actions", "{select: read, insert: store, update: update, delete: delete}"))
+	l.trusted, l.described = l.issuers(top.get("issuers")), map[string]map[string]bool{}
+	m.Issuers, m.constants = l.trusted, l.described
+	m.Projects = l.projects(top.get("projects"))
+	m.places = l.requirements(top.get("requirements"), m.Policy)
 	m.Logins = l.logins(top.require("logins", "[{role: postgres, unrestricted: true}]"), m.Observe)
 	m.Tables = l.tables(top.get("tables"))
 	m.Functions = l.functions(top.get("functions"))

@@ -64,7 +64,7 @@ func (login *Login) hiddenBy(earlier *Login) bool {
 
 func (l *loader) login(n *yaml.Node, observe bool) *Login {
 	s := l.section(n, "a login", "role", "application_name", "address", "user_categories", "purposes",
-		"default_purpose", "on_deny", "mode", "ddl", "pooled", "unrestricted")
+		"default_purpose", "on_deny", "mode", "ddl", "pooled", "unrestricted", "issuers", "profile")
 	login := &Login{
 		Line:            n.Line,
 		Role:            l.pattern(s.require("role", "storefront"), "role"),
@@ -73,6 +73,8 @@ func (l *loader) login(n *yaml.Node, observe bool) *Login {
 		UserCategories:  l.terms(s.get("user_categories"), userCategory),
 		Purposes:        l.terms(s.get("purposes"), purpose),
 		DefaultPurpose:  l.terms(s.get("default_purpose"), purpose),
+		Issuers:         l.issuerNames(s.get("issuers")),
+		Profile:         l.bags(s.get("profile"), "profile"),
 		Mask:            s.choice("on_deny", "deny", "error", "mask") == "mask",
 		Observe:         observe,
 		DDL:             s.flag("ddl"),
@@ -83,7 +85,9 @@ func (l *loader) login(n *yaml.Node, observe bool) *Login {
 		login.Observe = mode == "observe"
 	}
 	if !login.DDL && !login.Unrestricted {
-		s.require("user_categories", "[sales]")
+		if login.Issuers == nil {
+			s.require("user_categories", "[sales]")
+		}
 		s.require("purposes", "[order-processing]")
 	}
 	if l.sound {

@@ -36,8 +36,12 @@ type Mapping struct {
 	Functions   map[Name]*Function
 	Containers  map[string]map[string]*Source // by container id, then attribute id
 	Obligations map[string]*Obligation
+	Projects    map[string]*Project
+	Issuers     map[string]*Issuer
 
-	warnings problem.List
+	constants map[string]map[string]bool // the attributes that profiles and metadata give
+	places    map[[2]string]string       // `requirements`, by kind and id
+	warnings  problem.List
 }
 
 // Op is a kind of SQL access: a key of `actions`.
@@ -91,6 +95,8 @@ type Login struct {
 	UserCategories []string // in the vocabulary's order
 	Purposes       []string // these and everything below them
 	DefaultPurpose []string
+	Issuers        []string // whose credentials it accepts
+	Profile        Bags
 
 	Mask         bool // on_deny: mask
 	Observe      bool // its own mode, or else the mapping's
@@ -108,6 +114,7 @@ type Table struct {
 	Columns     map[string]*Column
 	Others      *Column                      // "*"; nil leaves other columns unmapped
 	Containers  map[string]map[string]string // SQL, by container id, then attribute id
+	Metadata    Bags
 }
 
 // Column is an entry of a table's `columns`. `none` has no category.
@@ -127,8 +134,10 @@ type Function struct {
 // Source says where an attribute that belongs to no row comes from. One of From, Values and Query is set.
 type Source struct {
 	Line    int
-	From    string // login, address, application_name, now or session
+	From    string // login, address, application_name, now, session, project or credential
 	Setting string // with From "session": the whole name in lower case, such as epal.supportcase.ticket
+	Claim   string // with From "credential", as are the Issuers whose word counts
+	Issuers []string
 	Values  []string
 	Query   string
 	TTL     time.Duration

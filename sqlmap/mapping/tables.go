@@ -61,7 +61,7 @@ func (l *loader) table(e entry) *Table {
 		l.fail(e.key, `table %s must be none, or list its columns; to give them all one category, write {columns: {"*": CATEGORY}}`, e.name)
 		return table
 	}
-	s := l.section(e.value, "table "+e.name, "rows", "subject", "subject_kind", "columns", "containers")
+	s := l.section(e.value, "table "+e.name, "rows", "subject", "subject_kind", "columns", "containers", "metadata")
 	table.Rows = l.categories(s.get("rows"), "rows")
 	table.Subject = truncate(l.text(s.get("subject"), "subject"))
 	table.SubjectKind = cmp.Or(l.text(s.get("subject_kind"), "subject_kind"), table.SubjectKind)
@@ -82,6 +82,12 @@ func (l *loader) table(e entry) *Table {
 		}
 	}
 	table.Containers = l.rowContainers(s.get("containers"))
+	table.Metadata = l.bags(s.get("metadata"), "metadata")
+	for id := range table.Metadata {
+		if table.Containers[id] != nil {
+			l.fail(s.get("metadata"), "the container %s is under both containers and metadata; it is either the row's or the table's", id)
+		}
+	}
 	return table
 }
 

@@ -17,6 +17,7 @@ const (
 	dataCategory kind = "data category"
 	purpose      kind = "purpose"
 	action       kind = "action"
+	project      kind = "project"
 )
 
 func (l *loader) hierarchy(k kind) *engine.Hierarchy {
@@ -25,6 +26,8 @@ func (l *loader) hierarchy(k kind) *engine.Hierarchy {
 		return l.vocabulary.UserCategories()
 	case dataCategory:
 		return l.vocabulary.DataCategories()
+	case project:
+		return l.vocabulary.Projects()
 	default:
 		return l.vocabulary.Purposes()
 	}

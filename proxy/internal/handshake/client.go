@@ -64,7 +64,12 @@ func (d *Door) negotiateEncryption(ctx context.Context, c *client) (packet, erro
 // startTLS shakes hands and returns the first packet. Whatever the client sent too early fails the handshake.
 func (d *Door) startTLS(ctx context.Context, c *client, conn net.Conn, direct bool) (packet, error) {
 	pair := d.certificate.current(d.options.Log)
+	clientAuth := tls.NoClientCert
+	if d.options.AskCertificate != nil && d.options.AskCertificate() {
+		clientAuth = tls.RequestClientCert
+	}
 	encrypted := tls.Server(conn, &tls.Config{
+		ClientAuth:   clientAuth,
 		Certificates: []tls.Certificate{*pair},
 		MinVersion:   tls.VersionTLS12,
 		NextProtos:   []string{alpn},

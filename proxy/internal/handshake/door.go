@@ -24,6 +24,8 @@ type Options struct {
 	Timeout    time.Duration // from the first byte to the end of authentication
 	Waiting    int           // how many connections may be logging in at once
 
+	// AskCertificate says whether clients are asked for a certificate. They need give none, and it is not checked here.
+	AskCertificate func() bool
 	// Admit may refuse a client before it costs the server a connection. Cancel requests do not pass through it.
 	Admit func(context.Context) *Refusal
 	Log   *slog.Logger
@@ -42,7 +44,7 @@ type Door struct {
 // Login is a client that the server has authenticated.
 type Login struct {
 	Client, Server net.Conn          // without deadlines
-	Parameters     map[string]string // as sent to the server; user and database are always set
+	Parameters     map[string]string // as the client sent them; user and database are always set
 	Greeting       []byte            // from AuthenticationOk to ReadyForQuery, not yet sent to the client
 
 	door  *Door

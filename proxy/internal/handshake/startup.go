@@ -2,6 +2,7 @@ package handshake
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -121,9 +122,22 @@ func (s *startup) packet() packet {
 	var body []byte
 	for _, p := range s.parameters {
 		body = append(append(body, p.name...), 0)
-		body = append(append(body, p.value...), 0)
+		body = append(append(body, p.withoutToken()...), 0)
 	}
 	return packet{code: s.offer(), body: append(body, 0)}
+}
+
+var tokenOption = regexp.MustCompile(`(?is)(epal\.credential=)(?:\\.|\S)*`)
+
+// withoutToken returns a parameter's value less any epal.credential, which is for the proxy alone.
+func (p parameter) withoutToken() string {
+	switch identity(p.name) {
+	case "epal.credential":
+		return ""
+	case identity("options"):
+		return tokenOption.ReplaceAllString(p.value, "$1")
+	}
+	return p.value
 }
 
 func (s *startup) parameterMap() map[string]string {

@@ -3,6 +3,7 @@ package session
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/binary"
 	"errors"
 	"strings"
@@ -18,6 +19,9 @@ func (c *session) admit(ctx context.Context) error {
 	start := enforce.Startup{
 		Identity: enforce.Identity{Role: c.Parameters["user"], Address: c.Address},
 		Database: c.Parameters["database"], Declared: declared(c.Parameters), Reported: map[string]string{},
+	}
+	if encrypted, is := c.Client.(*tls.Conn); is {
+		start.Certificates = encrypted.ConnectionState().PeerCertificates
 	}
 	if mode, asked := c.Parameters["replication"]; asked {
 		start.Replication = !sqltext.WordSet("false off no 0")[sqltext.Fold(mode)]

@@ -1,0 +1,192 @@
+package enforce
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/facts"
+)
+
+const (
+	// factsLast is how long a fact counts after it has been taken back. Nothing is denied on an answer that old.
+	factsLast = time.Second
+	// knownAskers bounds the answers that are kept.
+	knownAskers    = 10000
+	databaseWithin = 10 * time.Second
+)
+
+// ledger reads the facts, and keeps each answer briefly.
+type ledger struct {
+	store func() (*facts.Store, error)
+
+	mu    sync.Mutex
+	open  *facts.Store
+	known map[facts.Asker]standingAt
+}
+
+type standingAt struct {
+	facts.Standing
+	until time.Time
+}
+
+func newLedger(upstream string) *ledger {
+	l := &ledger{known: map[facts.Asker]standingAt{}}
+	l.store = sync.OnceValues(func() (*facts.Store, error) {
+		store, err := facts.Open(upstream)
+		if l.mu.Lock(); err == nil {
+			l.open = store
+		}
+		l.mu.Unlock()
+		return store, err
+	})
+	return l
+}
+
+// standing reports also whether its answer is one that was kept.
+func (l *ledger) standing(ctx context.Context, who facts.Asker, fresh bool) (_ standingAt, kept bool, _ error) {
+	l.mu.Lock()
+	answer := l.known[who]
+	l.mu.Unlock()
+	if !fresh && time.Now().Before(answer.until) {
+		return answer, true, nil
+	}
+	store, err := l.store()
+	if answer.until = time.Now().Add(factsLast); err == nil {
+		ctx, cancel := context.WithTimeout(ctx, databaseWithin)
+		defer cancel()
+		answer.Standing, err = store.Standing(ctx, who)
+	}
+	if err != nil {
+		return answer, false, err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.known) >= knownAskers {
+		clear(l.known)
+	}
+	l.known[who] = answer
+	return answer, false, nil
+}
+
+func (l *ledger) forget(who facts.Asker) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	delete(l.known, who)
+}
+
+func (l *ledger) close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.open != nil {
+		l.open.Close()
+	}
+}
+
+// builtin gives the engine's own container: the kinds of the declared project, and the requirements that are met.
+func (c *containers) builtin() (map[string][]string, error) {
+	bags := map[string][]string{}
+	if project := c.project(c.settings); project != nil {
+		bags["project"] = project.Kinds
+	}
+	met, err := c.met()
+	for _, r := range slices.Concat(met, c.assumed) {
+		bags["met"] = append(bags["met"], r.String())
+	}
+	return bags, err
+}
+
+func (c *containers) met() (met []engine.Requirement, err error) {
+	who, credentials := c.asker(c.settings), c.credentials(c.settings)
+	var standing standingAt
+	if slices.ContainsFunc(c.requirements, func(r engine.Requirement) bool { return r.Kind != facts.Revealed }) {
+		if standing, c.kept, err = c.ledger.standing(c.ctx, who, c.fresh); err != nil {
+			c.Log.Warn("cannot read the facts", "error", err)
+			c.volatile = true
+			return nil, errors.New("the facts in the pgepal schema cannot be read")
+		}
+		c.until = sooner(c.until, standing.until)
+	}
+	return slices.DeleteFunc(slices.Clone(c.requirements), func(r engine.Requirement) bool {
+		switch {
+		case r.Kind == facts.Revealed:
+			return !c.reveals(r.ID)
+		case r.Kind == facts.Spend:
+			return who.Credential == "" || standing.Spent[r.ID] >= r.Uses
+		case r.Kind == facts.Signed && credentials != nil && slices.Contains(credentials[0].Claim("signed"), r.ID):
+			return false
+		}
+		return !standing.Met[r]
+	}), nil
+}
+
+// reveals reports whether the connection gives an attribute a value, which then goes on record.
+func (c *containers) reveals(name string) bool {
+	container, attribute := c.attributeNamed(name)
+	bags, _ := c.fetch(container) // one that cannot be had reveals nothing
+	if !slices.ContainsFunc(bags[attribute], func(value string) bool { return strings.TrimSpace(value) != "" }) {
+		return false
+	}
+	c.audit(name, bags[attribute])
+	return true
+}
+
+// attributeNamed splits "Container.Attribute", of which both parts may have dots.
+func (e *Enforcer) attributeNamed(name string) (container, attribute string) {
+	for _, c := range e.Mapping.Policy.Vocabulary().Containers() {
+		if rest, cut := strings.CutPrefix(name, c.ID+"."); cut && c.Attribute(rest) != nil {
+			return c.ID, rest
+		}
+	}
+	return "", ""
+}
+
+// spending returns the uses that the given rules take, in one order for all.
+func spending(rules []*engine.Rule) (spends []engine.Requirement) {
+	for _, rule := range rules {
+		for _, r := range rule.Requirements() {
+			if r.Kind == facts.Spend && !slices.Contains(spends, r) {
+				spends = append(spends, r)
+			}
+		}
+	}
+	slices.SortFunc(spends, func(a, b engine.Requirement) int { return cmp.Compare(a.ID, b.ID) })
+	return spends
+}
+
+// spend takes the uses that a statement needs and writes its record, both or neither.
+func (c *client) spend(d *decision) *Refusal {
+	defer c.ledger.forget(d.asker)
+	ctx, cancel := context.WithTimeout(c.ctx, databaseWithin)
+	defer cancel()
+	store, err := c.ledger.store()
+	var unrecorded error
+	if err == nil {
+		err = store.Spend(ctx, d.asker.Credential, d.spends, func(spent map[string]int) error {
+			paid := *d
+			paid.spent = spent
+			_, unrecorded = c.record(&paid)
+			return unrecorded
+		})
+	}
+	exhausted, is := errors.AsType[facts.ExhaustedError](err)
+	switch {
+	case err == nil:
+		c.count(d)
+		return nil
+	case is:
+		return c.deny(d.denied(&denial{reason: byDefault, message: "the credential has no use left of " + exhausted.String(), hint: c.remedy(d.sight, exhausted.Requirement)}))
+	case unrecorded != nil:
+		c.Log.Error("cannot record a statement", "error", unrecorded)
+		return c.journalRefusal(unrecorded)
+	}
+	c.Log.Error("cannot count the use of a credential", "error", err)
+	return c.deny(d.denied(&denial{reason: byError, message: fmt.Sprintf("a use of %s must be counted, and cannot be", d.spends[0]),
+		hint: "It is counted in the pgepal schema, which `pgepal install` makes. The proxy's log has the cause."}))
+}
