@@ -15,8 +15,10 @@ func (s *schema) proposeColumns(t *table) {
 		if p.Concept == nil {
 			p = s.fromColumn(t, c)
 		}
-		// A project has a name of its own, whoever it belongs to.
-		if p.Concept == nil && (t.role != theirs || !s.isBareName(c)) {
+		switch {
+		case t.rest.Concept == s.byID["health"] && (p.Concept == nil || p.Concept.ID == "free-text"):
+			p = t.rest
+		case p.Concept == nil && !s.namesAThing(t, c):
 			p = t.rest
 		}
 		t.proposed.Columns[c.Name] = p
@@ -33,6 +35,12 @@ func (s *schema) proposeColumns(t *table) {
 			t.proposed.Columns[c.Name] = s.propose("region", Likely, `the name says "state", beside other parts of an address`)
 		}
 	}
+}
+
+// namesAThing is true for a project's name and a film's title, whoever the row belongs to.
+func (s *schema) namesAThing(t *table, c *column) bool {
+	word := last(c.words)
+	return t.role == theirs && s.isThing(t.head()) && (s.Names[word] || word == "title")
 }
 
 // fromKey proposes for the columns that stand for a person.
@@ -61,7 +69,7 @@ func (s *schema) followKeys(t *table) {
 		}
 		own, target := t.proposed.Columns[c.Name], c.to.proposed.Columns[c.Target]
 		if target.Concept != nil && target.Concept != own.Concept && (c.to.role == people || t.role >= theirs && own == t.rest) {
-			t.proposed.Columns[c.Name] = Proposal{target.Concept, target.Sureness, "a foreign key to " + c.to.Name.String()}
+			t.proposed.Columns[c.Name] = s.propose(target.Concept.ID, target.Sureness, "a foreign key to %s", c.to.Name)
 		}
 	}
 }
@@ -77,7 +85,7 @@ func (s *schema) fromColumn(t *table, c *column) Proposal {
 	case seen.Concept == nil:
 		return said
 	case said.Concept != nil && said.Concept.Category == seen.Concept.Category:
-		return Proposal{said.Concept, Sure, said.Why + ", and " + seen.Why}
+		return s.propose(said.Concept.ID, Sure, "%s, and %s", said.Why, seen.Why)
 	case said.Sureness == Sure && (seen.Sureness == Guess || seen.Concept.ID == "phone"):
 		return said // many numbers are written like a phone's
 	}

@@ -154,7 +154,7 @@ concepts:
     holds: text hardware uuid number
     sure: imei imsi idfa advertising_id
     likely: user_agent mac_address mac_addr device_fingerprint device_token push_token cookie_id
-    personal: device_id cookie browser
+    personal: device_id cookie browser comment_agent
   - id: job
     category: employment
     fides: user.job_title
@@ -185,8 +185,8 @@ concepts:
     category: payment-card
     fides: user.financial.credit_card user.financial.account_number
     holds: text number bytes time
-    sure: credit_card debit_card cc_number cc_num cc_no ccn cvv cvc card_expiry card_expiration card_exp cc_exp card_last kreditkarte kreditkarten_nummer carte_bancaire tarjeta_credito cartao_credito
-    likely: card_number card_num card_no karten_nummer numero_carte numero_tarjeta numero_cartao card_token
+    sure: credit_card debit_card card_number cc_number cc_num cc_no ccn cvv cvc card_expiry card_expiration card_exp cc_exp card_last kreditkarte kreditkarten_nummer carte_bancaire tarjeta_credito cartao_credito
+    likely: card_num card_no karten_nummer numero_carte numero_tarjeta numero_cartao card_token
     personal: pan card cc tarjeta exp_month exp_year last_four
     tables: credit_card payment_card payment_method
   - id: bank-account
@@ -239,7 +239,7 @@ concepts:
     fides: user.health_and_medical.insurance_beneficiary_id
     holds: text number
     likely: health_insurance medicare medicaid versicherten_nummer krankenkasse
-    personal: insurance
+    personal: insurance insurance_policy
   - id: health
     category: health
     fides: user.health_and_medical
@@ -324,7 +324,7 @@ serving: >-
   employee emp staff personnel worker contractor doctor physician nurse clinician practitioner surgeon therapist dentist
   teacher instructor professor tutor coach driver courier pilot actor author director manager supervisor admin administrator
   rep representative salesperson salesman seller clerk cashier technician officer owner sender reviewer editor
-  mitarbeiter arzt employe salarie medecin empleado medico funcionario dipendente dipendenti medewerker pracownik
+  mitarbeiter arzt employe medecin empleado medico funcionario dipendente dipendenti medewerker pracownik
 # A key named so says who handled a row, and not whom it is about.
 handlers: by manager supervisor approver reviewer editor creator modifier updater assignee assigned rep head lead director owner
 organisations: >-
@@ -353,15 +353,16 @@ about: >-
   policy rule setting preference pref provider server host port domain frequency method mode attempt limit pattern regex mask prefix
   label algorithm strength brand model version notification opt campaign queue list category class rate fee price cost app
   usage level grade band scheme currency id uuid fk key
-# Before it, these do.
-asking: is has have can allow use show hide send need require enable notify num min max avg total count default
+# Before it, these do, unless the column holds text.
+asking: is has have can allow use show hide send need require enable notify num min max avg total count
 # Beside the word address, these make it another kind of address.
 not_postal: web url memory wallet contract server host network bus base hardware bitcoin listen bind
 # These say nothing of what a table or a column is.
 fillers: >-
   tbl tb tab t dim fact stg raw src data info information detail master record entry base main old new tmp temp bak backup copy archive
   str txt vch fld col the of a an de del du der s value text
-# More words, to tell where those that are written together part.
+# More words, to tell where those that are written together part, and where they do not.
 others: >-
   home work primary secondary alternate alt billing shipping ship bill delivery private personal current previous last first hash hashed
   encrypted digest date day year month line account credit card start end title description amount quantity path url thumbnail
+  headphone voicemail

@@ -41,7 +41,8 @@ func (s *schema) means(t *table, c *column, sense sense, before, after []string)
 		return false
 	case c.Class == survey.Boolean:
 		return concept.fits(c.Class) && !s.About.hasAny(after)
-	case len(before) > 0 && s.Asking[before[0]]:
+	case len(before) > 0 && s.Asking[before[0]] && c.Class != survey.Text,
+		concept.ID == "free-text" && slices.ContainsFunc(after, s.isPerson): // comment_author
 		return false
 	case len(after) == 1 && s.Keys[after[0]] && concept.Coded:
 		return t.role >= theirs

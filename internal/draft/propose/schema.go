@@ -53,7 +53,7 @@ func newSchema(tables []*survey.Table) *schema {
 	s := &schema{lexicon: theLexicon(), of: map[*survey.Table]*table{}, named: map[[2]string]*table{}}
 	parted := map[string][]string{} // most names come many times
 	for _, surveyed := range tables {
-		t := &table{Table: surveyed, words: s.withoutFillers(s.words(surveyed.Name.Name))}
+		t := &table{Table: surveyed, words: s.tableWords(surveyed.Name.Name)}
 		for _, c := range surveyed.Columns {
 			if _, seen := parted[c.Name]; !seen {
 				parted[c.Name] = s.words(c.Name)
@@ -69,6 +69,15 @@ func newSchema(tables []*survey.Table) *schema {
 		}
 	}
 	return s
+}
+
+// tableWords ends with the word that says what a table is: "card" for cards_on_file_2024.
+func (l *lexicon) tableWords(name string) []string {
+	words := l.words(name)
+	if i := slices.IndexFunc(words, func(w string) bool { return slices.Contains([]string{"on", "by", "for", "per", "in"}, w) }); i > 0 && i < len(words)-1 {
+		words = words[:i]
+	}
+	return l.withoutFillers(words)
 }
 
 // index lets user_id find wp_users, unless a table with a shorter name fits.

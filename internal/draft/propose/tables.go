@@ -95,7 +95,9 @@ func (s *schema) owner(t *table) (best *column) {
 			whom = cmp.Or(c.to.head(), "person")
 		}
 		named := slices.Contains(t.words, whom) // as in user_roles, which is not a table of roles
-		if whom == "" || !named && (t.role == things || s.Handlers.hasAny(c.words) && !s.Events[t.head()]) {
+		// A playlist with a user_id is somebody's, where a product with a seller_id is not.
+		had := s.Things[t.head()] && s.Served[whom] && whom != "contact" && len(s.keyStem(c)) == 1 && s.Served[s.keyStem(c)[0]]
+		if whom == "" || !named && (t.role == things && !had || s.Handlers.hasAny(c.words) && !s.Events[t.head()]) {
 			continue
 		}
 		score := 1

@@ -26,13 +26,30 @@ func (l *lexicon) words(name string) (words []string) {
 		return c
 	}, norm.NFD.String(ligatures.Replace(strings.ToLower(name))))
 	for word := range strings.FieldsFuncSeq(plain, func(c rune) bool { return !unicode.IsLetter(c) }) {
-		if parts := l.split(word, 4); parts != nil {
-			words = append(words, parts...)
-		} else {
-			words = append(words, word)
+		parts := l.split(word, 4)
+		if parts == nil {
+			parts = l.splitLoosely(word)
 		}
+		words = append(words, parts...)
 	}
 	return words
+}
+
+// splitLoosely parts a word of which only the end is known, if that is too long to be there by chance.
+func (l *lexicon) splitLoosely(word string) []string {
+	const long = 7
+	for i := 1; i < len(word); i++ {
+		if end := word[i:]; l.senses[end].concept != nil && (len(end) >= long || end == "email") || i == 1 && end == "name" {
+			return []string{word[:i], end}
+		}
+	}
+	return []string{word}
+}
+
+// fragment reports whether a word with a meaning is short enough to be part of others by chance, as in postage.
+func (l *lexicon) fragment(word string) bool {
+	sense := l.senses[word]
+	return len(word) <= 3 && sense.concept != nil && sense.reach == inPersonalTables
 }
 
 // split returns the fewest known words that make up the whole of a word, or nil. A part left over would
@@ -42,7 +59,7 @@ func (l *lexicon) split(word string, most int) (best []string) {
 		return []string{one}
 	}
 	for i := len(word) - 2; i >= 3 && most > 1; i-- {
-		if !l.known[word[:i]] || len(word)-i == 2 && !l.Keys[word[i:]] && word[i:] != "by" && word[i:] != "ip" {
+		if !l.known[word[:i]] || l.fragment(word[i:]) || len(word)-i == 2 && !l.Keys[word[i:]] && word[i:] != "by" && word[i:] != "ip" {
 			continue
 		}
 		if rest := l.split(word[i:], most-1); rest != nil && (best == nil || len(rest)+1 < len(best)) {
@@ -52,7 +69,7 @@ func (l *lexicon) split(word string, most int) (best []string) {
 	return best
 }
 
-var plurals = [][2]string{{"s", ""}, {"es", ""}, {"ies", "y"}, {"en", ""}}
+var plurals = [][2]string{{"ies", "y"}, {"s", ""}, {"es", ""}, {"en", ""}}
 
 // singular changes only what is the plural of a known word.
 func (l *lexicon) singular(word string) string {

@@ -1,0 +1,16 @@
+CREATE TABLE auth_user (id int PRIMARY KEY /*identifier*/, password text /*credential*/, last_login timestamptz, is_superuser bool, username text /*username*/, first_name text /*name*/, email text /*email*/, is_staff bool, date_joined timestamptz);
+CREATE TABLE auth_group (id int PRIMARY KEY /*none*/, name text /*none*/);
+CREATE TABLE auth_permission (id int PRIMARY KEY /*none*/, name text /*none*/, codename text /*none*/);
+CREATE TABLE auth_user_groups (id int PRIMARY KEY /*activity*/, user_id int REFERENCES auth_user /*identifier*/, group_id int REFERENCES auth_group /*activity*/);
+CREATE TABLE django_session (session_key text PRIMARY KEY /*credential*/, session_data text /*credential*/, expire_date timestamptz);
+CREATE TABLE django_migrations (id int PRIMARY KEY /*none*/, app text /*none*/, name text /*none*/);
+CREATE TABLE authtoken_token (key text PRIMARY KEY /*credential*/, user_id int REFERENCES auth_user /*identifier*/);
+CREATE TABLE shop_customerprofile (id int PRIMARY KEY, user_id int REFERENCES auth_user /*identifier*/, bio text /*free-text*/, avatar text /*photo*/, phone_number text /*phone*/, dob date /*birth-date*/, email_verified bool);
+CREATE TABLE shop_product (id int PRIMARY KEY /*none*/, name text /*none*/, photo text /*none*/, created_by_id int REFERENCES auth_user /*identifier*/);
+CREATE TABLE accounts (id bigint PRIMARY KEY /*identifier*/, email text /*email*/, encrypted_password text /*credential*/, reset_password_token text /*credential*/, reset_password_sent_at timestamp, sign_in_count int, current_sign_in_ip inet /*ip-address*/, unconfirmed_email text /*email*/, name text /*name*/);
+CREATE TABLE addresses (id bigint PRIMARY KEY, account_id bigint /*identifier*/, line1 text /*postal-address*/, zip text /*postal-address*/, state text /*postal-address*/, latitude float /*location*/);
+CREATE TABLE projects (id bigint PRIMARY KEY /*none*/, name text /*none*/, state text /*none*/, owner_id bigint /*identifier*/);
+CREATE TABLE active_storage_blobs (id bigint PRIMARY KEY /*none*/, key text /*none*/, filename text /*none*/, service_name text /*none*/);
+CREATE TABLE ar_internal_metadata (key text PRIMARY KEY /*none*/, value text /*none*/);
+CREATE TABLE email_templates (id bigint PRIMARY KEY /*none*/, name text /*none*/, email_subject text /*none*/, body text /*none*/);
+CREATE TABLE newsletter_signups (email_address text /*email*/, source text, remote_addr text /*ip-address*/);

@@ -1,0 +1,11 @@
+CREATE TABLE wards (id int PRIMARY KEY /*none*/, name text /*none*/, beds int /*none*/);
+CREATE TABLE patients (id int PRIMARY KEY /*identifier*/, mrn text /*health*/, pat_name text /*name*/, sex char /*gender*/, date_of_birth date /*birth-date*/, ssn char(11) /*government-id*/, blood_type text /*health*/, ethnicity text /*ethnicity*/, religion_id int /*belief*/, next_of_kin_phone text /*phone*/, insurance_policy_no text /*health*/, is_smoker bool /*health*/, ward_id int REFERENCES wards);
+CREATE TABLE physicians (id int PRIMARY KEY /*identifier*/, name text /*name*/, specialty text, pager text /*phone*/);
+CREATE TABLE icd_codes (code text PRIMARY KEY /*none*/, description text /*none*/);
+CREATE TABLE medications (id int PRIMARY KEY /*none*/, name text /*none*/, dosage_form text /*none*/);
+CREATE TABLE admissions (id int PRIMARY KEY, physician_id int REFERENCES physicians /*identifier*/, patient_id int REFERENCES patients /*identifier*/, admitted_at timestamp /*health*/, diagnosis_code text REFERENCES icd_codes /*health*/, notes text /*health*/);
+CREATE TABLE lab_results (id int PRIMARY KEY, admission_id int REFERENCES admissions, test_name text /*health*/, value numeric /*health*/);
+CREATE TABLE allergies (patient_id int REFERENCES patients /*identifier*/, name text /*health*/, severity text /*health*/);
+CREATE TABLE prescriptions (patient_id int REFERENCES patients /*identifier*/, medication_id int REFERENCES medications /*health*/, dose text /*health*/);
+CREATE TABLE medications_given (patient_id int REFERENCES patients /*identifier*/, given_at timestamp /*health*/);
+CREATE TABLE procedures (patient_id int REFERENCES patients /*identifier*/, performed_on date /*health*/, outcome text /*health*/);

@@ -1,0 +1,10 @@
+CREATE TABLE jobs (job_id text PRIMARY KEY /*none*/, job_title text /*none*/, min_salary numeric /*none*/, max_salary numeric /*none*/);
+CREATE TABLE locations (location_id int PRIMARY KEY /*none*/, street_address text /*none*/, city text /*none*/);
+CREATE TABLE tbl_emp_master (empno int PRIMARY KEY /*identifier*/, ename text /*name*/, emp_fname text /*name*/, empemail text /*email*/, mob_no bigint /*phone*/, sal numeric /*income*/, commission_pct numeric /*income*/, nationalidnumber text /*government-id*/, passport_no text /*government-id*/, bank_acct_no text /*bank-account*/, maritalstatus char /*demographic*/, job_id text REFERENCES jobs /*employment*/, addr1 text /*postal-address*/, c7 text /*phone*/);
+COMMENT ON COLUMN tbl_emp_master.c7 IS 'Home telephone number, for emergencies';
+CREATE TABLE departments (department_id int PRIMARY KEY /*none*/, department_name text /*none*/, manager_id int REFERENCES tbl_emp_master /*identifier*/, motto text /*none*/);
+COMMENT ON COLUMN departments.motto IS 'Shown in the e-mail footer';
+CREATE TABLE salaries (empno int REFERENCES tbl_emp_master /*identifier*/, amount int /*income*/, from_date date /*income*/);
+CREATE TABLE dependents (id int PRIMARY KEY /*identifier*/, empno int REFERENCES tbl_emp_master /*identifier*/, name text /*name*/, birthday date /*birth-date*/);
+CREATE TABLE cards_on_file (empno int REFERENCES tbl_emp_master /*identifier*/, card_number text /*payment-card*/, cvv2 text /*payment-card*/, cardholder_name text /*name*/, card_type text);
+CREATE TABLE equipment (id int PRIMARY KEY /*none*/, name text /*none*/, microphone text /*none*/, headphone_jack text /*none*/, hostname text /*none*/, zip_file text /*none*/);
