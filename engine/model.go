@@ -35,15 +35,11 @@ func (c *policyCompiler) needs(model string, line int, what string) {
 }
 
 func (c *policyCompiler) defaultDecision(written *source.Policy) Decision {
-	if written.DefaultRuling == Error.String() && c.model != modelEPAL {
+	if written.DefaultRuling == Error.String() {
 		c.needs(source.EP3P, written.Line, `the default ruling "error"`)
 		return Decision{Ruling: Error, Err: ErrNoRule}
 	}
-	permitted := []Ruling{Allow, Deny, NotApplicable}
-	if c.model == source.EP3P {
-		permitted = append(permitted, Error)
-	}
-	ruling := c.ruling(written.Line, "default-ruling", written.DefaultRuling, permitted...)
+	ruling := c.ruling(written.Line, "default-ruling", written.DefaultRuling, Allow, Deny, NotApplicable)
 	if ruling == Allow && c.model == source.DataPublication {
 		c.report(written.Line, "under %s a request needs an authorization, so the default cannot be allow: write an allow rule for what is open", c.model)
 	}

@@ -80,7 +80,7 @@ func (f *flattener) checkExpr(e *source.Expr) {
 		r, _ := new(policyCompiler).readRequirement(e) // it was checked when the policy was loaded
 		f.obstacle(e.Line, "EPAL has no requirements such as %s", r)
 	case e.Kind == source.AttributeReference && f.vocabulary.Container(e.Container) == builtin:
-		f.obstacle(e.Line, "EPAL has no built-in container, such as %s.%s is in", e.Container, e.Name)
+		f.obstacle(e.Line, "it reads %s.%s, and EPAL has no built-in container", e.Container, e.Name)
 	}
 	for _, arg := range e.Args {
 		f.checkExpr(arg)

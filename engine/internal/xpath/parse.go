@@ -72,12 +72,6 @@ func (l *lowering) unexpected() value {
 	return l.fail("cannot read it from %.40q on", strings.Join(strings.Fields(l.test[l.at:]), " "))
 }
 
-func (l *lowering) whole() value {
-	v := l.binary(0)
-	l.expect("")
-	return v
-}
-
 func (l *lowering) binary(level int) value {
 	if level == len(operators) {
 		return l.unary()

@@ -12,7 +12,7 @@ import (
 
 // stylesheet is what counts of a condition in E-P3P's form.
 type stylesheet struct {
-	test       string
+	tests      []string // all must hold
 	strips     bool     // a value that is all white space is empty
 	containers []string // nil if it does not say which it evaluates
 }
@@ -70,15 +70,15 @@ func readStylesheet(text string) (s stylesheet, err error) {
 		case child.name() == "xsl:output" && (child.get("method") == "" || child.get("method") == "xml"):
 		case child.name() == "xsl:strip-space" && child.get("elements") == "*":
 			s.strips = true
-		case child.name() == "xsl:template" && s.test == "" && (match == "/"+root || match == root) && child.get("mode") == "":
-			if s.test, err = testOf(child); err != nil {
+		case child.name() == "xsl:template" && s.tests == nil && (match == "/"+root || match == root) && child.get("mode") == "":
+			if s.tests, err = testsOf(child); err != nil {
 				return s, err
 			}
 		default:
 			return s, unsupported(child)
 		}
 	}
-	if s.test == "" {
+	if s.tests == nil {
 		return s, errors.New(shape)
 	}
 	return s, nil
@@ -116,22 +116,19 @@ func (s *stylesheet) unwrap(condition element) (element, error) {
 	return rest[0], nil
 }
 
-// testOf returns when a template gives <TRUE/>. Each xsl:if within another adds a conjunct.
-func testOf(template element) (string, error) {
-	var tests []string
+// testsOf returns the tests of the xsl:if elements around a template's <TRUE/>.
+func testsOf(template element) (tests []string, err error) {
 	for at := template; len(at.Children) == 1 && xsd.Trim(at.Text) == ""; {
 		switch at = at.Children[0]; {
 		case at.name() == "xsl:if" && at.get("test") != "":
 			tests = append(tests, at.get("test"))
 		case at.name() != "TRUE" || len(at.Children) > 0 || xsd.Trim(at.Text) != "" || len(tests) == 0:
-			return "", unsupported(at)
-		case len(tests) == 1:
-			return tests[0], nil
+			return nil, unsupported(at)
 		default:
-			return "(" + strings.Join(tests, ") and (") + ")", nil
+			return tests, nil
 		}
 	}
-	return "", errors.New(shape)
+	return nil, errors.New(shape)
 }
 
 func unsupported(e element) error {

@@ -42,13 +42,14 @@ type lowering struct {
 	line     int
 	err      error
 
-	at, depth int  // of the parser, in test
-	beyond    bool // a function that EPAL lacks has been used
+	test      string // the one being read
+	at, depth int    // of the parser, in test
+	beyond    bool   // a function that EPAL lacks has been used
 }
 
 // Lower takes a test, bare or in a stylesheet.
 func Lower(written source.Value, document Document) (Test, error) {
-	l := &lowering{stylesheet: stylesheet{test: written.Text}, document: document, line: written.Line}
+	l := &lowering{stylesheet: stylesheet{tests: []string{written.Text}}, document: document, line: written.Line}
 	if strings.HasPrefix(xsd.Trim(written.Text), "<") {
 		l.stylesheet, l.err = readStylesheet(written.Text)
 	} else if xsd.Trim(written.Text) == "" {
@@ -57,10 +58,16 @@ func Lower(written source.Value, document Document) (Test, error) {
 	if l.err != nil {
 		return Test{}, l.err
 	}
-	if l.Expr = l.boolean(l.whole()); l.Expr.Kind != source.Predicate {
+	var conjuncts []*source.Expr
+	for _, test := range l.tests {
+		l.test, l.at = test, 0
+		conjuncts = append(conjuncts, l.boolean(l.binary(0)))
+		l.expect("")
+		l.noteBeyond(0)
+	}
+	if l.Expr = l.all(conjuncts...); l.Expr.Kind != source.Predicate {
 		l.Expr = l.predicate("and", l.Expr)
 	}
-	l.noteBeyond(0)
 	return l.Test, l.err
 }
 
