@@ -175,7 +175,7 @@ func TestWhatBelongsToAnotherModelIsRefusedWithTheWayOut(t *testing.T) {
 	for policy, want := range map[string]string{
 		rule("allow: a, precedence: 1"):                                    "p.yaml:3: a precedence needs `model: e-p3p`",
 		"model: e-p3p\n" + rule("allow: a, precedence: high"):              `p.yaml:4: precedence "high" is not an integer`,
-		"default: error\n" + rule("allow: a"):                              "p.yaml:3: the default ruling \"error\" needs `model: e-p3p`",
+		"default: error\n" + rule("allow: a"):                              "not-applicable: it needs `model: e-p3p`",
 		rule("restrict: a, only_if: 'true'"):                               "p.yaml:3: a restriction needs `model: data-publication`",
 		publication + rule("restrict: a"):                                  "only_if",
 		publication + rule("allow: a, only_if: 'true'"):                    "only_if",

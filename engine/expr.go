@@ -171,7 +171,7 @@ func (e *Expr) writeCall(b *strings.Builder, outer int) {
 	f := e.function
 	opening, between, closing, inner := cmp.Or(f.shown, f.name)+"(", ", ", ")", loosest
 	switch {
-	case f.silent:
+	case f.silent, len(e.args) == 1 && (f == and || f == or):
 		opening, closing, inner = "", "", outer
 	case strings.HasSuffix(f.name, "-bag-to-value"):
 		opening, closing = "", ""

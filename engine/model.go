@@ -36,7 +36,7 @@ func (c *policyCompiler) needs(model string, line int, what string) {
 
 func (c *policyCompiler) defaultDecision(written *source.Policy) Decision {
 	if written.DefaultRuling == Error.String() {
-		c.needs(source.EP3P, written.Line, `the default ruling "error"`)
+		c.needs(source.EP3P, written.Line, `default-ruling "error" is not one of allow, deny, not-applicable: it`)
 		return Decision{Ruling: Error, Err: ErrNoRule}
 	}
 	ruling := c.ruling(written.Line, "default-ruling", written.DefaultRuling, Allow, Deny, NotApplicable)

@@ -68,7 +68,7 @@ func spell(ours, oracle string, parts ...spelling) spelling {
 func both(format string, parts ...spelling) spelling { return spell(format, format, parts...) }
 
 func (w xpathWriter) nodes(types int) spelling {
-	return same(pick(w.Rand, []string{"Row", "Row", "./Row", "/XmlADI/Row", "Known"}) + "/" + pick(w.Rand, nodeTypes[:types]).name + "-" + pick(w.Rand, nodeCounts).name)
+	return same(pick(w.Rand, []string{"Row", "Row", "./Row", "/XmlADI/Row", "Known"}) + "/" + pick(w.Rand, nodeTypes[:pick(w.Rand, []int{2, types})]).name + "-" + pick(w.Rand, nodeCounts).name)
 }
 
 func (w xpathWriter) text(depth int) spelling {
@@ -184,7 +184,7 @@ func oracleSays(t *testing.T, test string, known, row bags) bool {
 
 func TestXPathMeansTheSameToAnotherImplementationToTheEngineAndInSQL(t *testing.T) {
 	t.Parallel()
-	const usualRows, oddRows, tests = 16, 8, 300
+	const usualRows, oddRows, tests = 16, 8, 400
 	w := xpathWriter{rand.New(rand.NewPCG(9, 1))}
 	from, attributes := sources{}, ""
 	for _, typ := range nodeTypes {
@@ -219,7 +219,8 @@ func TestXPathMeansTheSameToAnotherImplementationToTheEngineAndInSQL(t *testing.
 				t.Fatalf("%s: the oracle differs from %+v\nknown: %q\nrow: %q", test.ours, d, known, row)
 			}
 		}
-		if n := db.agree(t, p, known, rows, from, false); n > 2 && n < usualRows {
+		db.agree(t, p, known, rows, from, false)
+		if n := len(decided(p, known, rows[:usualRows], func(d engine.Decision) bool { return d.Rule != nil })); n > 0 && n < usualRows {
 			telling++
 		}
 	}
