@@ -12,6 +12,7 @@ import (
 
 	"github.com/pgepal/pgepal/engine/internal/xsd"
 	"github.com/pgepal/pgepal/internal/problem"
+	"github.com/pgepal/pgepal/internal/xmltext"
 )
 
 const (
@@ -48,7 +49,7 @@ type opened struct {
 
 // root parses a file, and returns nil unless it is XML whose root element has the given name.
 func (r *reader) root(data []byte, name string) *element {
-	data, ok := r.decode(data)
+	data, ok := xmltext.Decode(r.file, data, r.problems)
 	if !ok {
 		return nil
 	}
