@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"strings"
 	"time"
 
@@ -124,7 +125,11 @@ func (r *Reader) read(ctx context.Context) error {
 	if err := query(summaryQuery, func(row []string) { summary = row[0] }); err != nil {
 		return err
 	}
-	if !complete || summary != r.summary {
+	demands, err := readDemands(query)
+	if err != nil {
+		return err
+	}
+	if !complete || summary != r.summary || !reflect.DeepEqual(demands, r.last.Demands) {
 		if err := r.conn.Exec(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").Close(); err != nil {
 			return err
 		}
@@ -135,7 +140,7 @@ func (r *Reader) read(ctx context.Context) error {
 		if err := r.conn.Exec(ctx, "COMMIT").Close(); err != nil {
 			return err
 		}
-		r.last = snapshot
+		r.last, snapshot.Demands = snapshot, demands
 	}
 	r.activity, r.summary = activity, summary
 	return nil

@@ -16,6 +16,8 @@ type Snapshot struct {
 	Version  int // the server's major version
 	// Reloaded is when the server last read its configuration, which can change search_path.
 	Reloaded string
+	// Demands is set only in the snapshots of a Reader.
+	Demands Demands
 	// Partial is true where some definition is Locked.
 	Partial bool
 	// locked has the objects whose definitions those are, by their catalog.

@@ -1,0 +1,100 @@
+package duties
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/pgepal/pgepal/internal/schema"
+)
+
+// AgreedRule stands where a rule's id would, in the duties that a subject's own terms ask for.
+const AgreedRule = "preferences"
+
+// Agreed are the terms of such a duty.
+type Agreed struct {
+	schema.Terms
+	Months int `json:"months,omitempty"` // on top of After
+}
+
+// Transact runs work in one transaction. If it changes anything, what it has announced is then journalled.
+func (s *Store) Transact(ctx context.Context, changes bool, work func(pgx.Tx) error) error {
+	if err := s.transact(ctx, patiently, work); err != nil || !changes {
+		return err
+	}
+	if err := s.flush(ctx); err != nil {
+		return fmt.Errorf("the change is stored, but its record waits in the database for a journal that can take it: %w", err)
+	}
+	return nil
+}
+
+// Announce notes an event about a scope for the journal, which keeps only a keyed hash of the subject.
+func Announce(ctx context.Context, tx pgx.Tx, kind string, sc Scope, more map[string]any) error {
+	fields, key := sc.event()
+	for name, value := range more {
+		fields[name] = value
+	}
+	return announce(ctx, tx, kind, fields, key)
+}
+
+// personalTable is a table that itself holds rows of one kind of subject.
+type personalTable struct {
+	*schema.Table
+	shape        *schema.Shape
+	kind, column string // the column as SQL over the row t
+	typ          schema.SubjectType
+}
+
+func readPersonalTable(ctx context.Context, db schema.Querier, t *schema.Table, shape *schema.Shape) (p personalTable, err error) {
+	name, kind := t.Subject()
+	p = personalTable{Table: t, shape: shape, kind: kind, column: "t." + schema.Identifier(name)}
+	p.typ, err = schema.ReadSubjectType(ctx, db, t.SQL(), name)
+	return p, err
+}
+
+// tablesOfKind returns the tables that hold rows of a kind of subject themselves.
+func tablesOfKind(layout *schema.Layout, kind string) []*schema.Table {
+	return slices.DeleteFunc(slices.Clone(layout.Tables), func(t *schema.Table) bool {
+		name, its := t.Subject()
+		return name == "" || its != kind || t.Partitioned
+	})
+}
+
+// PendingOf returns the duties that are not done, of the rows of a subject and of what is left of those.
+// The spellings are its id as each type of subject column has it.
+func (s *Store) PendingOf(ctx context.Context, tx pgx.Tx, kind string, spellings []string) ([]Duty, error) {
+	b, err := s.newBatch(ctx, tx, true)
+	if err != nil {
+		return nil, err
+	}
+	all, names := []Duty{}, []string{}
+	add := func(d Duty) error { all = append(all, d); return nil }
+	for _, t := range tablesOfKind(b.layout, kind) {
+		names = append(names, t.Root().Name.String())
+		shape, err := schema.ReadShape(ctx, tx, t)
+		if err != nil {
+			return nil, err
+		}
+		p, err := readPersonalTable(ctx, tx, t, shape)
+		if err != nil {
+			return nil, err
+		}
+		keys, err := collect[string](ctx, tx, "SELECT DISTINCT "+shape.KeyOf("t")+"::text FROM unnest($1::text[]) s (id) JOIN ONLY "+t.SQL()+" t ON "+
+			p.typ.Finds(p.column, "s.id")+" WHERE "+shape.KeyOf("t")+" IS NOT NULL", spellings)
+		if err != nil {
+			return nil, fmt.Errorf("reading %s as the user of upstream: %w", t.Name, err)
+		}
+		sql, err := b.listSQL(ctx, t.OID)
+		if err == nil && len(keys) > 0 {
+			err = stream(ctx, tx, add, sql+" AND d.key = ANY ($2::text[]::jsonb[]) ORDER BY d.due, d.id", t.OID, keys)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	err = stream(ctx, tx, add, "SELECT "+dutyColumns("d.state", "d.reason")+` FROM pgepal.duties d
+		WHERE d.relation IS NULL AND d.done IS NULL AND d.subject = ANY ($1) AND d.table_name = ANY ($2) ORDER BY d.due, d.id`, spellings, names)
+	return all, err
+}

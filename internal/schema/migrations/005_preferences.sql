@@ -1,0 +1,128 @@
+-- Each distinct set of terms, once. Rows are only ever added.
+CREATE TABLE pgepal.terms (
+    id                 integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    digest             bytea NOT NULL UNIQUE,
+    document           jsonb NOT NULL,
+    -- What the document meant under the vocabulary of its day. NULL is every purpose.
+    purposes           text[],
+    downstream         boolean NOT NULL,
+    recipient_purposes text[],
+    duties             jsonb[] NOT NULL,  -- that each of the subject's rows gets
+    demands            text[] NOT NULL
+);
+
+CREATE SEQUENCE pgepal.changes;
+
+-- The terms in force. A subject has a row for its own id, and one for each other way in which a column spells it.
+CREATE TABLE pgepal.subjects (
+    change             bigint NOT NULL,
+    terms              integer NOT NULL,
+    -- Copied from the terms: a join would make the filter three times as dear.
+    downstream         boolean NOT NULL,
+    kind               text COLLATE "C" NOT NULL,
+    spelling           text COLLATE "C" NOT NULL,
+    subject            text COLLATE "C" NOT NULL,
+    purposes           text[] COLLATE "C",
+    recipient_purposes text[] COLLATE "C",
+    PRIMARY KEY (spelling, kind)
+);
+CREATE INDEX subjects_by_other_spelling ON pgepal.subjects (subject, kind) WHERE spelling <> subject;
+CREATE INDEX subjects_by_change ON pgepal.subjects (change);
+CREATE INDEX subjects_by_terms ON pgepal.subjects (terms);
+
+-- Who agreed to what, and when. Rows are only ever added.
+CREATE TABLE pgepal.agreements (
+    id       bigint GENERATED ALWAYS AS IDENTITY,
+    change   bigint NOT NULL,
+    agreed   timestamptz NOT NULL,
+    recorded timestamptz NOT NULL DEFAULT statement_timestamp(),
+    terms    integer,  -- NULL once they are cleared
+    kind     text COLLATE "C" NOT NULL,
+    subject  text COLLATE "C" NOT NULL,
+    event    text NOT NULL,
+    source   text NOT NULL,
+    PRIMARY KEY (subject, kind, id)
+);
+
+-- What the terms of some subject of a kind ask of statements. The proxies poll it with the catalog.
+CREATE TABLE pgepal.demands (
+    kind   text NOT NULL,
+    demand text NOT NULL,
+    PRIMARY KEY (kind, demand),
+    heard  boolean NOT NULL DEFAULT false  -- every proxy has had the time to see it
+);
+
+-- The filters. They run as the owner, so that clients need no privilege on the preferences. A plan that was made
+-- while the subjects were few must not scan them all once they are many.
+CREATE FUNCTION pgepal.allows(of_kind text, id text, wanted text[]) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
+DECLARE
+    allowed text[];
+BEGIN
+    SELECT purposes INTO allowed FROM pgepal.subjects WHERE spelling = id COLLATE "C" AND kind = of_kind COLLATE "C";
+    RETURN allowed IS NULL OR allowed @> wanted COLLATE "C";
+END $$;
+
+CREATE FUNCTION pgepal.forwards(of_kind text, id text, wanted text[]) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
+BEGIN
+    PERFORM FROM pgepal.subjects WHERE spelling = id COLLATE "C" AND kind = of_kind COLLATE "C"
+        AND NOT (downstream AND coalesce(recipient_purposes @> wanted COLLATE "C", true));
+    RETURN NOT FOUND;
+END $$;
+
+-- An id as a value of the type of the second argument, or NULL if it is none.
+CREATE FUNCTION pgepal.value_of(id text, INOUT value anyelement)
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    value := id;
+EXCEPTION WHEN data_exception THEN
+    value := NULL;
+END $$;
+
+-- The kind and the id of the subject whose own terms ask for a duty.
+ALTER TABLE pgepal.duties ADD person text[] COLLATE "C";
+CREATE INDEX duties_by_person ON pgepal.duties (person) WHERE person IS NOT NULL;
+
+-- The triggers that only preferences need ask this first. It is evaluated once for a statement, so they cost
+-- nothing for each row until somebody's terms bring a duty.
+CREATE FUNCTION pgepal.obliged() RETURNS boolean LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS 'BEGIN RETURN false; END';
+
+CREATE FUNCTION pgepal.oblige() RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    CREATE OR REPLACE FUNCTION pgepal.obliged() RETURNS boolean LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS 'BEGIN RETURN true; END'
+$$;
+
+-- As first_due, for a duty of a subject's own. Its row is erased when the delay ends. For a row that is stored
+-- after a fixed deadline, the delay starts again.
+CREATE FUNCTION pgepal.agreed_due(terms jsonb, arose timestamptz) RETURNS timestamptz
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    delay interval;
+    start timestamptz;
+BEGIN
+    IF terms->>'on' <> 'time' OR terms->>'do' NOT IN ('delete', 'anonymize') THEN
+        RETURN pgepal.first_due(terms, arose);
+    END IF;
+    delay := make_interval(months => coalesce((terms->>'months')::integer, 0), secs => (terms->>'after')::float8);
+    start := greatest(coalesce((terms->>'at')::timestamptz, arose), (terms->>'from')::timestamptz);
+    IF (start AT TIME ZONE 'UTC' + delay) AT TIME ZONE 'UTC' < arose THEN
+        start := arose;
+    END IF;
+    RETURN CASE WHEN start > (terms->>'until')::timestamptz THEN 'infinity' ELSE (start AT TIME ZONE 'UTC' + delay) AT TIME ZONE 'UTC' END;
+END $$;
+
+-- A transaction that is under way while terms change sees the old ones, and its rows are not seen either.
+-- So each change is gone over again once those have ended.
+CREATE TABLE pgepal.unsettled (
+    change  bigint NOT NULL,
+    kind    text NOT NULL,
+    oldest  xid8 NOT NULL DEFAULT pg_snapshot_xmin(pg_current_snapshot()),
+    horizon xid8,  -- given out after the change had committed
+    PRIMARY KEY (change, kind)
+);
+
+-- The relations whose rows have their subjects' duties, each with the trigger that has kept it so since.
+CREATE TABLE pgepal.scheduled (
+    relation    regclass PRIMARY KEY,
+    fingerprint text NOT NULL
+);
