@@ -1,0 +1,202 @@
+package policydiff
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pgepal/pgepal/engine"
+)
+
+// truth is the value of a condition.
+type truth = int
+
+const (
+	isFalse truth = iota
+	isTrue
+	isError
+)
+
+// atom is a condition that is not made of others.
+type atom struct {
+	*engine.Expr
+	shape     int
+	reads     []attribute
+	constants []string // but for those that are compared with a bag's size
+	sizes     []string
+	patterns  []string
+	functions []string
+}
+
+// attribute is as one vocabulary defines it.
+type attribute struct {
+	container string
+	engine.Attribute
+}
+
+func (a attribute) name() string { return a.container + "." + a.ID }
+
+// atoms holds those of a pair of residuals, each once.
+type atoms struct {
+	all     []*atom
+	shapes  numbering
+	shapeOf map[*engine.Expr]int
+	seen    map[int]bool
+}
+
+func newAtoms(shapes numbering) *atoms {
+	return &atoms{shapes: shapes, shapeOf: map[*engine.Expr]int{}, seen: map[int]bool{}}
+}
+
+// connectives gives the functions of two truths that conditions are joined by.
+var connectives = map[string]func(a, b truth) truth{
+	"and":           func(a, b truth) truth { return [...]truth{isFalse, b, isError}[a] },
+	"or":            func(a, b truth) truth { return [...]truth{b, isTrue, isError}[a] },
+	"not":           func(a, _ truth) truth { return negation(a) },
+	"holds":         func(a, _ truth) truth { return [...]truth{isFalse, isTrue, isFalse}[a] },
+	"boolean-equal": func(a, b truth) truth { return [...]truth{negation(b), b, isError}[a] },
+}
+
+func negation(a truth) truth { return [...]truth{isTrue, isFalse, isError}[a] }
+
+// shape is the same number for expressions that differ only in the order of values or of symmetric arguments.
+// It is negative for the negation of another, as a >= b is of a < b.
+func (as *atoms) shape(e *engine.Expr) int {
+	if n, known := as.shapeOf[e]; known {
+		return n
+	}
+	var args []int
+	for _, arg := range e.Args() {
+		args = append(args, as.shape(arg))
+	}
+	name, sign := e.Function(), 1
+	if stem, weak := strings.CutSuffix(name, "-than-or-equal"); weak && !strings.HasPrefix(name, "double-") { // NaN is neither
+		slices.Reverse(args)
+		name, sign = stem+"-than", -1
+	}
+	if strings.Contains(name, "-greater-") {
+		slices.Reverse(args)
+		name = strings.Replace(name, "-greater-", "-less-", 1)
+	} else if !strings.Contains(name, "less") && strings.Contains(name, "-equal") {
+		slices.Sort(args)
+	}
+	key := fmt.Sprint(e.Kind(), e.Type(), name, args)
+	switch e.Kind() {
+	case engine.ExprValue, engine.ExprBag:
+		key += fmt.Sprintf("%q", slices.Sorted(slices.Values(e.Values())))
+	case engine.ExprAttribute:
+		c, a := e.Attribute()
+		key += fmt.Sprintf("%s %s %d %d", c.ID, a.ID, a.MinOccurs, a.MaxOccurs)
+	default:
+	}
+	n, _ := as.shapes.of(key)
+	as.shapeOf[e] = sign * (n + 1)
+	return as.shapeOf[e]
+}
+
+func (as *atoms) collect(e *engine.Expr) {
+	shape := as.shape(e)
+	if as.seen[shape] || as.seen[-shape] || e.Kind() != engine.ExprCall {
+		return
+	}
+	as.seen[shape] = true
+	if connectives[e.Function()] != nil {
+		for _, arg := range e.Args() {
+			as.collect(arg)
+		}
+		return
+	}
+	a := &atom{Expr: e, shape: shape}
+	a.survey(e, map[*engine.Expr]bool{})
+	if a.uses("-bag-size") {
+		if a.sizes = a.constants; len(a.reads) == 1 {
+			a.constants = nil
+		}
+	}
+	as.all = append(as.all, a)
+}
+
+func (a *atom) survey(e *engine.Expr, seen map[*engine.Expr]bool) {
+	switch e.Kind() {
+	case engine.ExprValue, engine.ExprBag:
+		a.constants = append(a.constants, e.Values()...)
+	case engine.ExprAttribute:
+		c, read := e.Attribute()
+		a.reads = append(a.reads, attribute{c.ID, *read})
+	case engine.ExprCall:
+		if seen[e] {
+			return
+		}
+		seen[e], a.functions = true, append(a.functions, e.Function())
+		if args := e.Args(); e.Function() == "regexp-string-match" && args[0].Kind() == engine.ExprValue {
+			a.patterns = append(a.patterns, args[0].Values()...)
+		}
+		for _, arg := range e.Args() {
+			a.survey(arg, seen)
+		}
+	case engine.ExprError:
+	}
+}
+
+func (a *atom) uses(suffixes ...string) bool {
+	return slices.ContainsFunc(a.functions, func(f string) bool { return hasSuffix(f, suffixes) })
+}
+
+func hasSuffix(text string, suffixes []string) bool {
+	return slices.ContainsFunc(suffixes, func(suffix string) bool { return strings.HasSuffix(text, suffix) })
+}
+
+// orderly names the functions whose result follows from where values lie among the constants, and from their number.
+var orderly = []string{
+	"-equal", "-than", "-is-in", "-subset", "-set-equals", "-bag-to-value", "-bag-size", "integer-to-double",
+	"xpath-less", "-xpath-differ", "-xpath-bag", "-xpath-strip", "integer-xpath-numbers", "double-xpath-numbers",
+}
+
+// simple reports whether the atom only compares one attribute with constants, so that a few values stand for all.
+func (a *atom) simple() bool {
+	if len(a.reads) != 1 {
+		return false
+	}
+	single := a.reads[0].MaxOccurs == 1
+	return single && a.reads[0].Type == engine.Boolean || !slices.ContainsFunc(a.functions, func(f string) bool {
+		return !hasSuffix(f, orderly) && (!single || !strings.HasSuffix(f, "-xpath-first"))
+	})
+}
+
+func (a *atom) evaluate(bags map[string][]string) truth {
+	containers := Containers{}
+	for _, read := range a.reads {
+		containers.set(read.container, read.ID, bags[read.name()])
+	}
+	switch holds, err := a.Holds(containers); {
+	case err != nil:
+		return isError
+	case holds:
+		return isTrue
+	}
+	return isFalse
+}
+
+// connected groups atoms that read an attribute in common.
+func connected(all []*atom) (groups [][]*atom) {
+	for _, a := range all {
+		shares := func(other *atom) bool {
+			return slices.ContainsFunc(a.reads, func(x attribute) bool {
+				return slices.ContainsFunc(other.reads, func(y attribute) bool { return x.name() == y.name() })
+			})
+		}
+		at := slices.IndexFunc(groups, func(g []*atom) bool { return slices.ContainsFunc(g, shares) })
+		if at < 0 {
+			groups = append(groups, []*atom{a})
+			continue
+		}
+		for i := len(groups) - 1; i > at; i-- {
+			if slices.ContainsFunc(groups[i], shares) {
+				groups[at] = append(groups[at], groups[i]...)
+				groups = slices.Delete(groups, i, i+1)
+			}
+		}
+		groups[at] = append(groups[at], a)
+	}
+	return groups
+}
