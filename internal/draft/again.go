@@ -5,97 +5,9 @@ import (
 	"regexp"
 	"slices"
 
-	"gopkg.in/yaml.v3"
-
-	"github.com/pgepal/pgepal/internal/catalog"
-	"github.com/pgepal/pgepal/internal/draft/propose"
 	"github.com/pgepal/pgepal/internal/draft/splice"
-	"github.com/pgepal/pgepal/internal/sqltext"
-	"github.com/pgepal/pgepal/internal/yamlfile"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
-
-// listed is a table's entry in the mapping that was found.
-type listed struct {
-	yamlfile.Entry
-	name    mapping.Name
-	columns map[string]bool
-	others  *yaml.Node // what "*", or none for the whole table, says
-}
-
-// readListed also reports what the database no longer has. Its entries stay: a migration may be half done.
-func (d *drafting) readListed() error {
-	d.listed = map[mapping.Name]*listed{}
-	if d.mapped == nil {
-		return nil
-	}
-	r := d.mapped.Reader
-	for _, e := range r.Entries(d.mapped.Get(d.mapped.Root, "tables"), "tables") {
-		name, err := mapping.ParseName(e.Name)
-		if err != nil {
-			r.Fail(e.Key, "%q is not a table's name: %v", e.Name, err)
-			continue
-		}
-		name.Schema = cmp.Or(name.Schema, "public")
-		l := &listed{Entry: e, name: name, columns: map[string]bool{}}
-		if d.listed[name] = l; yamlfile.Is(e.Value, yaml.ScalarNode) {
-			l.others = e.Value
-		}
-		rel := d.db.Catalog.Relation(catalog.Name(name))
-		if rel == nil {
-			d.report.Vanished = append(d.report.Vanished, Vanished{name.String(), "", e.Key.Line})
-		}
-		for _, c := range r.Entries(d.mapped.Get(e.Value, "columns"), "the columns of "+e.Name) {
-			column := sqltext.Truncate(c.Name)
-			switch l.columns[column] = true; {
-			case rel == nil || rel.Column(column) != nil:
-			case column == "*":
-				l.others = c.Value
-			default:
-				d.report.Vanished = append(d.report.Vanished, Vanished{name.String(), column, c.Key.Line})
-			}
-		}
-	}
-	return r.Problems.Err()
-}
-
-// covering returns the "*" that speaks for a table's unlisted columns: its own, or else an ancestor's.
-func (d *drafting) covering(t *table) *yaml.Node {
-	for at := t.Table; at != nil; at = at.Parent {
-		if l := d.listed[at.Name]; l != nil && l.others != nil {
-			return l.others
-		}
-	}
-	return nil
-}
-
-// keepNew cuts each table down to what the mapping does not speak of, and drops those of which nothing is left.
-func (d *drafting) keepNew() (news []*table) {
-	for _, t := range d.tables {
-		l, rest := d.listed[t.Name], *t
-		if l != nil {
-			rest.rows = Proposal{}
-			rest.columns = slices.DeleteFunc(slices.Clone(t.columns), func(p Proposal) bool { return l.columns[p.Column] })
-		}
-		if others := d.covering(t); others != nil && (l != nil || !t.Foreign) {
-			d.doubt(others, rest.columns)
-		} else if l == nil || len(rest.columns) > 0 {
-			news = append(news, &rest)
-		}
-	}
-	return news
-}
-
-// doubt points out what a "*" may have swallowed unseen: personal data under none, or sensitive data under another category.
-func (d *drafting) doubt(others *yaml.Node, covered []Proposal) {
-	said, sensitive := yamlfile.Resolve(others).Value, d.scheme.standingFor("sensitive")
-	for _, p := range covered {
-		if p.personal() && p.Sureness != string(propose.Guess) && said != p.Categories[0] && (said == "none" || slices.Contains(sensitive, p.Categories[0])) {
-			d.note("%s:%d: this also covers %s.%s, which looks like %s (%s: %s); if so, list that column",
-				d.mapping.path, others.Line, p.Table, p.Column, p.Categories[0], p.Sureness, p.Why)
-		}
-	}
-}
 
 func (d *drafting) extendMapping(news []*table) ([]byte, error) {
 	var tables []splice.Entry

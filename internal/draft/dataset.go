@@ -50,6 +50,7 @@ func (t *table) describeBy(c fides.Collection) (notes []string) {
 	state := func(p *Proposal, categories []string, line int) {
 		if categories != nil {
 			p.Categories, p.Sureness, p.Why = categories, string(propose.Sure), fmt.Sprintf("line %d of %s says so", line, filepath.Base(c.File))
+			p.stated = true
 		}
 	}
 	var names []string

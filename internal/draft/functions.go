@@ -10,7 +10,6 @@ import (
 	"github.com/pgepal/pgepal/internal/draft/splice"
 	"github.com/pgepal/pgepal/internal/draft/survey"
 	"github.com/pgepal/pgepal/internal/lineage"
-	"github.com/pgepal/pgepal/internal/sqltext"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -24,6 +23,7 @@ type opaque struct {
 // opaqueFunctions leaves out triggers, which no client calls, and the many functions of extensions.
 func opaqueFunctions(db *survey.Database, query catalog.Query) (all []opaque, err error) {
 	seen := map[catalog.Name]bool{}
+	env := &lineage.Env{Catalog: db.Catalog, Mapping: &mapping.Mapping{AllowUnmapped: true}, Login: &mapping.Login{}, SearchPath: `"$user", public`, Role: db.Login}
 	err = query(`SELECT oid FROM pg_proc WHERE oid >= 16384 AND prokind IN ('f', 'p')
 		AND prorettype NOT IN ('trigger'::regtype, 'event_trigger'::regtype) ORDER BY pronamespace::regnamespace::text, proname`, func(row []string) {
 		oid, _ := strconv.ParseUint(row[0], 10, 32)
@@ -31,39 +31,12 @@ func opaqueFunctions(db *survey.Database, query catalog.Query) (all []opaque, er
 		if f == nil || f.Extension != "" || f.Schema == catalog.OwnSchema || seen[f.Name] {
 			return
 		}
-		if why := whyOpaque(db, f); why != "" {
+		if refusal := lineage.Calling(env, f); refusal != nil && refusal.Reason == lineage.Opaque {
 			words := strings.FieldsFunc(strings.ToLower(f.Source), func(c rune) bool { return strings.ContainsRune(" \t\r\n.,;()'\"", c) })
-			all, seen[f.Name] = append(all, opaque{mapping.Name(f.Name), why, words}), true
+			all, seen[f.Name] = append(all, opaque{mapping.Name(f.Name), refusal.Message, words}), true
 		}
 	})
 	return all, err
-}
-
-// whyOpaque analyses a call, as the proxy would.
-func whyOpaque(db *survey.Database, f *catalog.Function) string {
-	var arguments []string
-	for _, p := range f.Inputs {
-		argument := "NULL"
-		if t := db.Catalog.Type(p.Type); t != nil && t.Kind != 'p' {
-			argument += "::" + mapping.Name(t.Name).String()
-		}
-		arguments = append(arguments, argument)
-	}
-	verb := "SELECT "
-	if f.Kind == 'p' {
-		verb = "CALL "
-	} else if f.Variadic != 0 {
-		arguments[len(arguments)-1] = "VARIADIC " + arguments[len(arguments)-1]
-	}
-	tree, err := sqltext.Parse(verb+mapping.Name(f.Name).String()+"("+strings.Join(arguments, ", ")+")", sqltext.Dialect{})
-	if err != nil {
-		return ""
-	}
-	env := &lineage.Env{Catalog: db.Catalog, Mapping: &mapping.Mapping{AllowUnmapped: true}, Login: &mapping.Login{}, SearchPath: `"$user", public`, Role: db.Login}
-	if statement, _ := lineage.Analyze(env, tree, 0); statement != nil && statement.Refusal != nil && statement.Refusal.Reason == lineage.Opaque {
-		return statement.Refusal.Message
-	}
-	return ""
 }
 
 // suggestions are commented out: only someone who has read a function can say what it does.

@@ -64,9 +64,7 @@ func (d *drafting) visitTables(query catalog.Query) error {
 		if !d.Sample {
 			continue
 		}
-		// What has its entry is not read again.
-		l := d.listed[t.Name]
-		err := t.TakeSample(query, func(c *survey.Column) bool { return l == nil || !l.columns[c.Name] })
+		err := t.TakeSample(query)
 		if why, is := errors.AsType[survey.Skipped](err); is {
 			d.note("%s was not sampled: %s.", t.Name, why)
 		} else if err != nil {

@@ -13,7 +13,7 @@ import (
 
 var (
 	createTable   = regexp.MustCompile(`(?m)^CREATE TABLE "?([^ "]+)"? \((.*)\);$`)
-	labelledField = regexp.MustCompile(`^"?([^ "]+)"? .*?(?:/\*(.*)\*/)?$`)
+	labelledField = regexp.MustCompile(`^("[^"]+"|\S+) .*?(?:/\*(.*)\*/)?$`)
 	// What a column without a label may be: nothing that claims to know what it holds.
 	vague = []string{"none", "identifier", "profile", "activity", "purchases"}
 )
@@ -45,6 +45,7 @@ func TestSchemasInCommonStylesGetTheirLabels(t *testing.T) {
 			for field := range strings.SplitSeq(table[2], ", ") {
 				columns++
 				match := labelledField.FindStringSubmatch(field)
+				match[1] = strings.Trim(match[1], `"`)
 				got, want := category(m, name, match[1]), match[2]
 				if got != want && (want != "" || !slices.Contains(vague, got) && !guessed[[2]string{name.String(), match[1]}]) {
 					t.Errorf("%s.%s is %s, want %q", name, match[1], got, want)

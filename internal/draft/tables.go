@@ -16,6 +16,8 @@ type Proposal struct {
 	Categories []string `json:"categories"` // empty for none
 	Sureness   string   `json:"sureness,omitempty"`
 	Why        string   `json:"why,omitempty"`
+
+	sampled, stated bool // by values, or by a dataset
 }
 
 // table is a table's entry in the mapping.
@@ -48,7 +50,7 @@ func (s *scheme) inTerms(table, column string, p propose.Proposal) Proposal {
 	if p.Concept == nil {
 		return Proposal{Table: table, Column: column, Categories: []string{}}
 	}
-	return Proposal{table, column, []string{s.categoryOf[p.Concept]}, string(p.Sureness), p.Why}
+	return Proposal{Table: table, Column: column, Categories: []string{s.categoryOf[p.Concept]}, Sureness: string(p.Sureness), Why: p.Why, sampled: p.Sampled}
 }
 
 func (p Proposal) personal() bool { return len(p.Categories) > 0 }

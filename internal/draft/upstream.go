@@ -51,6 +51,9 @@ func parseUpstream(text string) (*upstream, error) {
 	if _, err := pgconn.ParseConfig(u.connect); err != nil || text == "" || isURL.MatchString(text) && (parts == nil || splitPassword(parts)) {
 		return nil, ErrUpstream
 	}
+	if !isURL.MatchString(text) && variable.FindString(text) != text && strings.TrimSpace(parameter.ReplaceAllString(text, "")) != "" {
+		return nil, ErrUpstream
+	}
 	if isURL.MatchString(text) {
 		u.written = u.hideInURL(parts)
 		return u, nil
@@ -70,8 +73,8 @@ func parseUpstream(text string) (*upstream, error) {
 
 // splitPassword finds a ? in a password, which leaves the first half to be taken for a port.
 func splitPassword(parts []string) bool {
-	name, _, _ := strings.Cut(parts[5], "=")
-	return strings.Contains(name, "@")
+	hasPath := strings.Contains(parts[4], "/")
+	return strings.Contains(parts[5], "@") && !hasPath && parts[2]+parts[3] == ""
 }
 
 func isSecret(parameter string) bool {

@@ -81,11 +81,12 @@ func (s *schema) fromColumn(t *table, c *column) Proposal {
 		said = cmp.Or(s.fromComment(t, c), said, s.fromType(t, c))
 	}
 	seen := s.fromSample(c.Sample)
+	seen.Sampled = true
 	switch {
 	case seen.Concept == nil:
 		return said
 	case said.Concept != nil && said.Concept.Category == seen.Concept.Category:
-		return s.propose(said.Concept.ID, Sure, "%s, and %s", said.Why, seen.Why)
+		seen.Concept, seen.Sureness, seen.Why = said.Concept, Sure, said.Why+", and "+seen.Why
 	case said.Sureness == Sure && (seen.Sureness == Guess || seen.Concept.ID == "phone"):
 		return said // many numbers are written like a phone's
 	}

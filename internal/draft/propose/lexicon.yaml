@@ -203,7 +203,7 @@ concepts:
     holds: number text bytes
     sure: credit_score
     likely: salary gehalt salaire salario sueldo stipendio salaris
-    personal: wage income sal bonus commission compensation pay_rate hourly_rate net_pay gross_pay base_pay net_worth credit_limit lohn einkommen
+    personal: wage income sal bonus commission compensation pay_rate hourly_rate net_pay gross_pay base_pay net_worth credit_limit balance lohn einkommen
     tables: salary payroll pay_slip pay_history compensation
   - id: passport
     category: government-id
@@ -227,7 +227,7 @@ concepts:
     fides: user.government_id.national_identification_number
     holds: text number bytes
     sure: ssn social_security soc_sec national_id national_identifier national_identity national_identification national_insurance social_insurance nino ni_number government_id gov_id aadhaar aadhar pesel bsn cpf curp dni codice_fiscale person_nummer sozialversicherungsnummer sv_nummer steuer_id personalausweis securite_sociale numero_secu seguridad_social
-    likely: tax_id tax_number taxpayer_id id_card identity_card identity_number steuer_nummer nif
+    likely: tax_id tax_identification tax_number taxpayer_id id_card identity_card identity_number steuer_nummer nif
     personal: tin sin nin nie nir rut id_number personal_number cedula
   - id: health-record
     category: health
@@ -317,7 +317,7 @@ served: >-
   customer cust client user usr person people member patient student pupil subscriber contact guest visitor lead prospect
   applicant candidate donor volunteer passenger traveler traveller resident citizen voter buyer shopper borrower
   policy_holder beneficiary dependent dependant guardian spouse mother father child children kid attendee participant
-  respondent player athlete individual patron learner alumni recipient payer payee insured claimant inmate
+  respondent player athlete individual patron learner rider alumni recipient payer payee insured claimant inmate
   kunde kunden benutzer nutzer personen mitglied mitglieder patienten kontakt utilisateur personne membre eleve etudiant adherent
   cliente usuario persona paciente alumno estudiante socio pessoa aluno utente paziente pazienti clienti utenti klant klanten gebruiker klient
 serving: >-

@@ -16,7 +16,7 @@ func (s *schema) fromWords(t *table, c *column, words []string, source string) P
 		id, said := p.meaning.concept.ID, strings.Join(words[p.start:p.end], " ")
 		switch {
 		case t.role == things:
-			return s.propose(id, Guess, "%s says %q, though the table is not about people", source, said)
+			return s.propose(id, Likely, "%s says %q, though the table is not about people", source, said)
 		case p.meaning.reach == inPersonalTables:
 			return s.propose(id, Likely, "%s says %q, in a table about people", source, said)
 		case p.meaning.reach == everywhere || t.role >= theirs:
@@ -59,6 +59,9 @@ func (s *schema) personsName(t *table, words []string, source string) Proposal {
 	others := slices.DeleteFunc(slices.Clone(words), s.Names.has)
 	whom := slices.IndexFunc(others, s.isPerson)
 	switch {
+	case t.role == people && len(words) > 0 && len(words) <= 2 && slices.Contains([]string{"first", "middle", "last"}, last(words)) &&
+		(len(words) == 1 || t.abbreviatedBy(words[0])):
+		return s.propose("name", Likely, "%s says %q, in a table of people", source, last(words))
 	case len(others) == len(words):
 		if whom == len(words)-1 && whom >= 0 && source == "the name" {
 			return s.propose("name", Guess, "the name says %q", others[whom])
@@ -76,5 +79,5 @@ func (s *schema) personsName(t *table, words []string, source string) Proposal {
 
 func (s *schema) addressesSomeone(t *table) bool {
 	has := s.evident(t)
-	return has["email"] || has["phone"] || has["postal-address"] || has["payment-card"] || has["birth-date"]
+	return has["email"] || has["phone"] || has["postal-address"] && t.role == theirs || has["payment-card"] || has["birth-date"]
 }

@@ -22,6 +22,7 @@ type Proposal struct {
 	Concept  *Concept
 	Sureness Sureness
 	Why      string
+	Sampled  bool // values bear it out
 }
 
 // Table is the proposals for one table.
@@ -64,5 +65,5 @@ func inherit(child *survey.Table, all map[*survey.Table]*Table) {
 }
 
 func (l *lexicon) propose(concept string, sureness Sureness, format string, args ...any) Proposal {
-	return Proposal{l.byID[concept], sureness, fmt.Sprintf(format, args...)}
+	return Proposal{Concept: l.byID[concept], Sureness: sureness, Why: fmt.Sprintf(format, args...)}
 }

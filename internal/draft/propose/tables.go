@@ -14,7 +14,7 @@ func (s *schema) findPeople() {
 		switch head := t.head(); {
 		case s.isPerson(head):
 			t.role = people
-		case s.isThing(head):
+		case s.isThing(head), head == "event" && slices.ContainsFunc(t.columns, s.isBareName) && !s.namesPerson(t):
 			t.role = things
 		case !s.Events[head] && s.topic(t) == nil && s.describesPerson(t):
 			t.role = people
@@ -83,7 +83,7 @@ func (s *schema) describesPerson(t *table) bool {
 	has := s.evident(t)
 	named := has["name"] || slices.ContainsFunc(t.columns, s.isBareName)
 	return has["first-name"] && has["last-name"] || (has["email"] || has["username"]) && has["password"] ||
-		named && (has["birth-date"] || has["government-id"] || has["email"])
+		named && (has["birth-date"] || has["government-id"] || has["email"] || has["password"])
 }
 
 // owner returns the column that says whose a row is, or nil.
@@ -172,7 +172,11 @@ func (s *schema) claim(t *table) bool {
 
 func (s *schema) markTheirs(t *table, otherwise *Concept, sureness Sureness, why string) {
 	concept := cmp.Or(s.topic(t), otherwise)
-	t.role, t.proposed.Rows, t.rest = theirs, Proposal{concept, sureness, why}, Proposal{concept, Guess, "part of a row that belongs to a person"}
+	if t.head() == "card" && slices.ContainsFunc(t.columns, func(c *column) bool { return s.senses[strings.Join(c.words, "")].concept == s.byID["payment-card"] }) {
+		concept = s.byID["payment-card"] // and not a card on a board
+	}
+	t.role, t.proposed.Rows = theirs, s.propose(concept.ID, sureness, "%s", why)
+	t.rest = s.propose(concept.ID, Guess, "part of a row that belongs to a person")
 }
 
 // settle decides what no key to a person has.
@@ -185,9 +189,10 @@ func (s *schema) settle(t *table, referrers []*table) {
 	if t.role != unknown {
 		return
 	}
-	if topic := s.topics[t.head()]; topic != nil && topic.Category == "postal-address" || s.topic(t) == s.byID["payment-card"] && s.evident(t)["payment-card"] {
+	// People's rows point at their addresses and cards, and not the other way round.
+	if topic := s.topic(t); topic != nil && (topic == s.topics[t.head()] && topic.ID == "address" || topic.ID == "payment-card" && s.evident(t)[topic.ID]) {
 		if i := slices.IndexFunc(referrers, func(from *table) bool { return from.role >= theirs }); i >= 0 {
-			s.markTheirs(t, nil, Likely, referrers[i].Name.String()+" refers to it")
+			s.markTheirs(t, topic, Likely, referrers[i].Name.String()+" refers to it")
 			return
 		}
 	}

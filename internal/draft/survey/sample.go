@@ -33,13 +33,13 @@ type Skipped string
 
 func (s Skipped) Error() string { return string(s) }
 
-// TakeSample fills in the Sample of the columns for which wanted is true. After a Skipped error the connection
+// TakeSample fills in the Sample of the columns that the login may read. After a Skipped error the connection
 // can be used again.
-func (t *Table) TakeSample(query catalog.Query, wanted func(*Column) bool) error {
+func (t *Table) TakeSample(query catalog.Query) error {
 	var columns []*Column
 	var list []string
 	for _, c := range t.Columns {
-		if wanted(c) && c.Readable && !c.Follows && (c.Class == Text || c.Class == Document || c.Type == "int8" || c.Type == "numeric") {
+		if c.Readable && !c.Follows && (c.Class == Text || c.Class == Document || c.Type == "int8" || c.Type == "numeric") {
 			columns = append(columns, c)
 			list = append(list, fmt.Sprintf("left(%s::text, %d)", sqltext.QuoteName(c.Name), sampledCharacters))
 		}

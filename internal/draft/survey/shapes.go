@@ -57,7 +57,7 @@ var detectors = []detector{
 	alone(PasswordHash, `(?:\$(?:2[abxy]?|argon2(?:id|i|d)|[156PHy]|scrypt)\$|pbkdf2[_:]|SCRAM-SHA-256\$)\S{20,}`, always),
 	alone(IPAddress, `[\da-fA-F:.]{7,45}(?:/\d{1,3})?`, validAddress),
 	anywhere(Phone, `\+\d(?:[ ().-]{0,2}\d){7,14}`, always),
-	alone(Phone, `(?:1[ .-])?(?:\(\d{2,4}\) ?\d{3,5}|\d{3}[ .-]\d{3})[ .-]\d{4}(?: ?x\d+)?|0\d{1,4}[ /]\d(?: ?\d){5,8}|0\d(?:[.-]\d\d){4}|0\d{1,3}-\d{3,4}-?\d{4}`, always),
+	alone(Phone, `(?:1[ .-])?(?:\(\d{2,4}\) ?\d{3,5}|\d{3}[ .-]\d{3})[ .-]\d{4}(?: ?x\d+)?|[2-9]\d\d-\d{4}|0\d{1,4}[ /]\d(?: ?\d){5,8}|0\d(?:[.-]\d\d){4}|0\d{1,3}-\d{3,4}-?\d{4}`, always),
 }
 
 func shapeOf(value string) Shape {
