@@ -35,7 +35,7 @@ func binary(t *testing.T) string {
 	return file
 }
 
-var listening = regexp.MustCompile(`listening"? address=(\S+)`)
+var listening = regexp.MustCompile(`listening(?: address=|","address":")([^\s"]+)`)
 
 // startBinary runs `pgepal serve` under the shell's ulimit options, such as "-d 1000000". Once d.done is closed,
 // the command's ProcessState tells how it ended.
@@ -45,7 +45,7 @@ func (d *deployment) startBinary(t *testing.T, ulimits ...string) *exec.Cmd {
 	for _, limit := range ulimits {
 		fmt.Fprintf(&script, "ulimit %s && ", limit)
 	}
-	cmd := exec.CommandContext(t.Context(), "sh", "-c", script.String()+"exec pgepal serve -c deploymap.yaml")
+	cmd := exec.CommandContext(t.Context(), "sh", "-c", script.String()+"exec pgepal serve -c deploymap.yaml "+strings.Join(d.ServeFlags, " "))
 	cmd.Dir = d.Dir
 	cmd.Env = append(cmd.Environ(), "PATH="+filepath.Dir(binary(t))+":"+os.Getenv("PATH"))
 	d.Log = &logBuffer{}

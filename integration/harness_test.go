@@ -75,6 +75,7 @@ type deployment struct {
 	Dir           string // holds deploymap.yaml and state
 	File          string // the mapping
 	Log           *logBuffer
+	ServeFlags    []string // for startBinary
 
 	server *proxy.Server
 	drain  func()        // begins the drain of a proxy in this process

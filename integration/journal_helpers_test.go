@@ -38,8 +38,8 @@ func (d *deployment) secondProxy(t *testing.T) *deployment {
 	t.Helper()
 	other := &deployment{Direct: d.Direct, Dir: t.TempDir(), Log: &logBuffer{}}
 	other.File = filepath.Join(other.Dir, "deploymap.yaml")
-	for _, name := range []string{"deploymap.yaml", "policy.xml", "vocabulary.xml"} {
-		writeFile(t, filepath.Join(other.Dir, name), readFile(t, filepath.Join(d.Dir, name)))
+	for _, file := range surely(filepath.Glob(filepath.Join(d.Dir, "*.*"))) {
+		writeFile(t, filepath.Join(other.Dir, filepath.Base(file)), readFile(t, file))
 	}
 	return other
 }

@@ -125,8 +125,14 @@ func chooseSubcommand(cmd *cobra.Command, args []string) error {
 	return usageError{fmt.Errorf("unknown command %q%s", args[0], problem.Suggest(args[0], names))}
 }
 
-// version is the module's, which the Go toolchain stamps into the binary.
+// release is set by the linker where the source has no history to take a version from.
+var release string
+
+// version is the release's, or else the module's, which the Go toolchain stamps into the binary.
 func version() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}

@@ -20,7 +20,7 @@ func (s sight) addWants(d *denial, accesses []lineage.Access, purposes []string)
 		for _, r := range missing {
 			names, remedies = append(names, r.String()), append(remedies, s.remedy(s, r))
 		}
-		d.message, d.hint = d.message+" without "+strings.Join(names, " and "), strings.Join(remedies, " ")
+		d.message, d.hint = d.message+" without "+strings.Join(names, " and "), strings.Join(remedies, "\n")
 		return
 	}
 	own := s.projectsOf(s.asker(s.settings))

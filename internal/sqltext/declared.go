@@ -22,7 +22,7 @@ func DeclaredValues(text string, escapes bool, name string) (spans [][2]int) {
 	setting := "epal." + name
 	l := Lexer{Text: text, Escapes: escapes}
 	var last [4]string // the tokens before this one, the nearest first, in lower case and without quotes
-	inCall := false    // after set_config('epal.NAME'
+	commas := -1       // since set_config('epal.NAME', if that came
 	for t := l.Next(); t.Kind != EOF; t = l.Next() {
 		start, end := l.inside(t)
 		switch {
@@ -30,11 +30,13 @@ func DeclaredValues(text string, escapes bool, name string) (spans [][2]int) {
 			spans = append(spans, taggedValues(text, t, setting)...)
 			continue
 		case t.Kind != String && t.Kind != Unterminated:
-			inCall = inCall && l.Of(t) != ";"
-		case inCall, (last[0] == "=" || last[0] == "to") && (last[1] == setting || slices.Equal(last[1:], []string{name, ".", "epal"})):
-			spans, inCall = append(spans, [2]int{start, end}), false
-		default:
-			inCall = strings.EqualFold(text[start:end], setting) && slices.Contains(last[:], "set_config")
+			if commas >= 0 && (l.Of(t) == "," || l.Of(t) == ";") {
+				commas++
+			}
+		case commas == 1, (last[0] == "=" || last[0] == "to") && (last[1] == setting || slices.Equal(last[1:], []string{name, ".", "epal"})):
+			spans, commas = append(spans, [2]int{start, end}), -1
+		case strings.EqualFold(text[start:end], setting) && slices.Contains(last[:], "set_config"):
+			commas = 0
 		}
 		copy(last[1:], last[:])
 		last[0] = Fold(text[start:min(end, start+len(setting)+1)])
