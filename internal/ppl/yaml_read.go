@@ -1,11 +1,7 @@
 package ppl
 
 import (
-	"bytes"
-	"encoding/json"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"gopkg.in/yaml.v3"
@@ -22,7 +18,7 @@ type yamlReading struct {
 
 func (r *reading) readYAML(data []byte) {
 	y := yamlReading{r, &yamlfile.Reader{File: r.doc.File, Problems: &r.problems}}
-	root := y.Parse(jsonAsYAML(data), termsNeed)
+	root := y.Parse(yamlfile.FromJSON(data), termsNeed)
 	if root == nil {
 		return
 	}
@@ -39,22 +35,6 @@ func (r *reading) readYAML(data []byte) {
 	if len(yamlfile.Items(root)) == 0 {
 		y.Fail(root, "the list is empty; %s", termsNeed)
 	}
-}
-
-var jsonString = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
-
-// jsonAsYAML rewrites what JSON has and the YAML library lacks: \/, surrogate pairs and tabs. Lines stay where they are.
-func jsonAsYAML(data []byte) []byte {
-	if !json.Valid(bytes.TrimPrefix(data, []byte("\ufeff"))) {
-		return data
-	}
-	return bytes.ReplaceAll(jsonString.ReplaceAllFunc(data, func(quoted []byte) []byte {
-		var text string
-		if !bytes.ContainsRune(quoted, '\\') || json.Unmarshal(quoted, &text) != nil {
-			return quoted
-		}
-		return []byte(strconv.Quote(text))
-	}), []byte("\t"), []byte(" "))
 }
 
 var termsKeys = []string{"purposes", "obligations", "downstream"}

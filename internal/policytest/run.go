@@ -1,0 +1,79 @@
+package policytest
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/enforce"
+	"github.com/pgepal/pgepal/obligations"
+)
+
+// The outcomes of a test.
+const (
+	Passed  = "passed"
+	Failed  = "failed"
+	Skipped = "skipped" // only running the statement would tell
+)
+
+// Result is the outcome of one test.
+type Result struct {
+	File     string   `json:"file"`
+	Line     int      `json:"line"`
+	Name     string   `json:"name"`
+	Result   string   `json:"result"`
+	Expected string   `json:"expected"` // the ruling
+	Problems []string `json:"problems,omitempty"`
+	Answer
+}
+
+// Answer is what was decided.
+type Answer struct {
+	Ruling       string                   `json:"ruling"`
+	Reason       string                   `json:"reason,omitempty"`
+	UserCategory string                   `json:"user_category,omitempty"`
+	Rules        []string                 `json:"rules,omitempty"`
+	Obligations  []obligations.Obligation `json:"obligations,omitempty"`
+	Masked       []string                 `json:"masked,omitempty"`
+	Message      string                   `json:"message,omitempty"`
+
+	byRow      bool // it holds only for the rows that meet a condition
+	unprepared bool // it is the answer to a statement that should only have set the scene
+}
+
+// Run decides every test. If the file needs a database, offline must have the same policy; otherwise it may be nil.
+func (f *File) Run(ctx context.Context, policy *engine.Policy, offline *enforce.Offline) ([]Result, error) {
+	results := make([]Result, len(f.tests))
+	for i, t := range f.tests {
+		r := Result{File: f.Path, Line: t.line, Result: Passed, Expected: t.want.ruling}
+		if t.request != nil {
+			r.Name, r.Answer = cmp.Or(t.name, t.request.String()), t.request.decide(policy)
+		} else {
+			var err error
+			if r.Answer, err = t.statement.decide(ctx, offline); err != nil {
+				return nil, fmt.Errorf("%s:%d: %w", f.Path, t.line, err)
+			}
+			r.Name = cmp.Or(t.name, t.statement.String())
+		}
+		if t.want.ruling == "deny" && t.want.reason == "row" && r.Ruling == "allow" && r.byRow {
+			r.Result, r.Problems = Skipped, []string{"it is allowed for some rows, and only running it would tell whether this is one"}
+		} else if r.Problems = t.want.unmet(r.Answer, policy); r.Problems != nil {
+			r.Result = Failed
+		}
+		results[i] = r
+	}
+	return results, nil
+}
+
+// Unreached returns the rules that gave no test its ruling. A condition that could not be evaluated gave none.
+func Unreached(policy *engine.Policy, results []Result) []*engine.Rule {
+	reached := map[string]bool{}
+	for _, r := range results {
+		for _, id := range r.Rules {
+			reached[id] = reached[id] || r.Reason != "error"
+		}
+	}
+	return slices.DeleteFunc(policy.Rules(), func(rule *engine.Rule) bool { return reached[rule.ID] })
+}
