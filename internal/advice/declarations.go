@@ -86,7 +86,7 @@ func (d denial) forPurpose() []Change {
 func (d denial) attributes() (changes []Change) {
 	var rules []*engine.Rule
 	for _, q := range d.blocked() {
-		ways := q.ways()
+		ways := q.Ways()
 		i := slices.IndexFunc(ways, func(way engine.Step) bool {
 			return way.Rule != nil && (way.Ruling == engine.Error || q.readsConnection(way))
 		})
@@ -104,8 +104,8 @@ func (d denial) meeting(q question, rule *engine.Rule) []Change {
 	var text string
 	for _, r := range Reads(rule.Conditions()...) {
 		switch source := d.m.Containers[r.Container][r.ID]; {
-		case q.fromRow(r.Container):
-		case d.m.Containers[r.Container] == nil:
+		case q.FromRow(r.Container):
+		case !Supplied(d.m, q.table, r.Container):
 			return []Change{d.sourceFor(q, rule, r.Container)}
 		case source != nil && source.From == "session":
 			text += d.set(source.Setting, example(r, rule))

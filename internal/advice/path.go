@@ -40,18 +40,18 @@ func Path(m *mapping.Mapping, outcome obligations.Outcome, access obligations.Ac
 
 // taken picks the ways that agree with what was recorded, since the connection's attributes may not be.
 func (q question) taken(outcome obligations.Outcome) []engine.Step {
-	ways := q.ways()
+	ways := q.Ways()
 	last := ways[len(ways)-1:]
 	named := func(way engine.Step) bool { return way.Rule != nil && slices.Contains(outcome.Rules, way.Rule.ID) }
 	switch q.access.Ruling {
 	case engine.Allow.String():
 		ways = slices.DeleteFunc(slices.Clone(ways), func(way engine.Step) bool {
-			if !q.permits(way) {
+			if !q.Permits(way) {
 				return way.When == nil || q.readsConnection(way)
 			}
 			return outcome.Ruling == "allow" && way.Rule != nil && !named(way)
 		})
-		if slices.ContainsFunc(ways, q.permits) {
+		if slices.ContainsFunc(ways, q.Permits) {
 			return ways
 		}
 	case engine.Error.String():
@@ -64,7 +64,7 @@ func (q question) taken(outcome obligations.Outcome) []engine.Step {
 		}
 	}
 	if q.passes() {
-		return slices.DeleteFunc(ways, func(way engine.Step) bool { return !q.permits(way) })
+		return slices.DeleteFunc(ways, func(way engine.Step) bool { return !q.Permits(way) })
 	}
 	return last
 }

@@ -22,9 +22,9 @@ func (d denial) newRules(blocked []question) []Change {
 
 // obstacle returns the first rule that would decide the question, and not allow it, before a new one is reached.
 func (q question) obstacle(outcome obligations.Outcome) *engine.Rule {
-	for _, way := range q.ways() {
+	for _, way := range q.Ways() {
 		mayErr := q.access.Ruling == engine.Error.String() && q.readsConnection(way)
-		if way.Rule != nil && (mayErr || !q.permits(way) && (way.When == nil || q.readsConnection(way) && slices.Contains(outcome.Rules, way.Rule.ID))) {
+		if way.Rule != nil && (mayErr || !q.Permits(way) && (way.When == nil || q.readsConnection(way) && slices.Contains(outcome.Rules, way.Rule.ID))) {
 			return way.Rule
 		}
 	}
@@ -49,7 +49,7 @@ func (d denial) forRow() []Change {
 			continue
 		}
 		conditional = append(conditional, q)
-		for _, way := range q.ways() {
+		for _, way := range q.Ways() {
 			if way.Rule == nil {
 				continue
 			}
@@ -57,7 +57,7 @@ func (d denial) forRow() []Change {
 				conditions = with(conditions, way.Rule.ID+": "+RuleInWords(d.m.Policy, way.Rule))
 			}
 			for _, o := range way.Rule.Obligations {
-				if q.permits(way) && !slices.ContainsFunc(owed, func(known engine.Obligation) bool { return known.ID == o.ID }) {
+				if q.Permits(way) && !slices.ContainsFunc(owed, func(known engine.Obligation) bool { return known.ID == o.ID }) {
 					owed = append(owed, o)
 				}
 			}

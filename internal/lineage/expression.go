@@ -48,7 +48,7 @@ func (a *analyzer) overRow(rel *catalog.Relation, name, sql string, r runtime, t
 
 // ExpressionPath returns the schemas in which the names of an expression over a table's row are looked for.
 func ExpressionPath(rel *catalog.Relation) []string {
-	return []string{"pg_catalog", "public", rel.Schema}
+	return slices.Compact([]string{"pg_catalog", "public", rel.Schema})
 }
 
 // Demands is what an expression of the mapping takes of the connection that evaluates it.
