@@ -3,7 +3,10 @@ package main
 import (
 	"bufio"
 	"errors"
+	"io"
 	"net"
+	"net/http"
+	"net/http/cookiejar"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -63,6 +66,22 @@ func stopDemo(t *testing.T, demo *exec.Cmd, signal syscall.Signal) {
 	}
 }
 
+// follow returns the page that a browser would end on.
+func follow(t *testing.T, link string) string {
+	t.Helper()
+	jar, _ := cookiejar.New(nil) // it has no options to be wrong
+	response, err := (&http.Client{Jar: jar}).Get(link)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	page, err := io.ReadAll(response.Body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(page)
+}
+
 func TestDemoShowsItsTourEvenIfItsPortIsTaken(t *testing.T) {
 	ownTempDir(t)
 	if taken, err := net.Listen("tcp", "127.0.0.1:6543"); err == nil { // or else it is taken already
@@ -89,10 +108,11 @@ func TestDemoRefusesAChosenPortThatIsTaken(t *testing.T) {
 	}
 }
 
-func TestDemosCommandsWorkAsPrinted(t *testing.T) {
+func TestDemosCommandsAndLinkWorkAsPrinted(t *testing.T) {
 	ownTempDir(t)
 	demo, output := startDemo(t)
 	defer stopDemo(t, demo, syscall.SIGINT)
+	wantAll(t, follow(t, regexp.MustCompile(`http://127\S+`).FindString(output)), "17 denials in 7 groups", "<mark>card_number</mark>")
 	pgtest.Need(t, !strings.Contains(output, "psql is not installed"), "psql")
 	commands := regexp.MustCompile(`(?m)^  .* -c .*`).FindAllString(output, -1)
 	if len(commands) != 3 {

@@ -3,7 +3,7 @@ package shop
 
 import "embed"
 
-// Files holds the shop's schema, vocabulary, policy, mapping and test cases.
+// Files holds the shop's schema, mapping and test cases, and its vocabulary and policy in both forms.
 //
-//go:embed schema.sql vocabulary.xml policy.xml deploymap.yaml cases.jsonl
+//go:embed schema.sql vocabulary.xml policy.xml vocabulary.yaml policy.yaml deploymap.yaml cases.jsonl
 var Files embed.FS

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -35,7 +36,7 @@ func newDemoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Try the proxy on an example shop in a throwaway PostgreSQL",
 		Long: `Start a throwaway PostgreSQL with an example shop, and the proxy in front of it. Show a short tour,
-then stay up for psql until Ctrl-C, which removes the database and the journal.
+then stay up for psql and the console until Ctrl-C, which removes the database and the journal.
 
 PostgreSQL's programs are taken from $PGEPAL_POSTGRES_BIN, PATH, pg_config, or where packages put them. If there are
 none, PostgreSQL 17 is downloaded once into your cache folder, from Maven Central or $PGEPAL_POSTGRES_MIRROR.`,
@@ -85,6 +86,7 @@ type demo struct {
 	postgres    *pgserver.Server
 	mapping     *mapping.Mapping
 	address     string // at which a client on this machine reaches the proxy
+	console     net.Addr
 }
 
 func (d *demo) run(ctx context.Context, addresses []string, once bool) (err error) {
@@ -118,8 +120,11 @@ func (d *demo) run(ctx context.Context, addresses []string, once bool) (err erro
 		return errors.Join(fmt.Errorf("the tour failed: %w", err), ctx.Err())
 	}
 	if once {
-		fmt.Fprintln(d.out, "Without --once, the demo stays up for you to try with psql.")
+		fmt.Fprintln(d.out, "Without --once, the demo stays up for you to try with psql, and prints a link to the console.")
 		return nil
+	}
+	if err := d.provokeDenials(ctx); err != nil {
+		return errors.Join(fmt.Errorf("filling the console: %w", err), ctx.Err())
 	}
 	defer announceDemo(d.mapping.File, d.stderr)()
 	d.invite()
@@ -156,6 +161,7 @@ func (d *demo) listen(ctx context.Context, address string) (*proxy.Server, error
 		return fmt.Appendf(nil, "%s: %q", key, values[string(key)])
 	})
 	text = append(text, "\nlimits: {drain_timeout: 1s}   # Ctrl-C need not wait for a forgotten transaction\n"...)
+	text = fmt.Appendf(text, "console: {listen: \"127.0.0.1:0\", token: %q}\n", rand.Text())
 
 	// The file holds the superuser's password, and its folder is private.
 	path := filepath.Join(d.postgres.TempDir, defaultConfig)
@@ -176,7 +182,7 @@ func (d *demo) listen(ctx context.Context, address string) (*proxy.Server, error
 	if err != nil {
 		return nil, err
 	}
-	d.address = bound.String()
+	d.address, d.console = bound.String(), server.ConsoleAddress()
 	if tcp, ok := bound.(*net.TCPAddr); ok && tcp.IP.IsUnspecified() {
 		d.address = net.JoinHostPort("127.0.0.1", strconv.Itoa(tcp.Port))
 	}

@@ -132,6 +132,7 @@ func (d *demo) invite() {
 		fmt.Fprintf(d.out, "  %s %s -c \"%s\" -c \"SELECT card_number FROM customers\"\n", psql, shellWord(d.urlOf("storefront")), declarePurpose(purpose))
 	}
 	fmt.Fprintf(d.out, "  %s audit list --denied -c %s\n", ownCommand(), shellWord(d.mapping.File))
+	fmt.Fprintf(d.out, "\nThe console has some denials to review already. This link signs you in:\n\n  %s\n", d.consoleLink())
 	fmt.Fprintf(d.out, "\nThe policy and the mapping are in %s.\nPress Ctrl-C to stop.\n", d.postgres.TempDir)
 }
 
