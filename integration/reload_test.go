@@ -91,6 +91,7 @@ func TestAReloadTakesOpenConnectionsFromObservingToEnforcing(t *testing.T) {
 	var all, some int
 	must(t, conn.QueryRow(t.Context(), subscribers).Scan(&all))
 	query(t, conn, "SELECT card_number FROM customers")
+	must(t, conn.PgConn().ExecParams(t.Context(), "PREPARE p AS "+subscribers, nil, nil, nil, nil).Read().Err)
 	wantError(t, failureOf(t, conn, "SELEC 1"), "42601", "syntax error")
 	query(t, cursor, "BEGIN; DECLARE c CURSOR FOR SELECT email FROM customers")
 	query(t, opaque, "DO $$BEGIN EXECUTE 'PREPARE unseen AS SELECT card_number FROM customers'; END$$")
@@ -101,6 +102,7 @@ func TestAReloadTakesOpenConnectionsFromObservingToEnforcing(t *testing.T) {
 	if want := query(t, d.Proxy.connect(t, "newsletter"), subscribers); fmt.Sprint(some) != want || some >= all {
 		t.Errorf("a statement prepared in observe mode counts %d of %d, and a new connection %s", some, all, want)
 	}
+	wantRows(t, conn, "EXECUTE p", fmt.Sprint(some))
 	wantRows(t, conn, "SHOW epal.purpose", "newsletter")
 	wantDenial(t, failureOf(t, conn, "SELECT card_number FROM customers"), "rule")
 	wantDenial(t, failureOf(t, cursor, "FETCH ALL c"), "opaque")

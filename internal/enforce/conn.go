@@ -63,9 +63,7 @@ type Conn struct {
 	// opened has the statements of this transaction whose functions may have left cursors open.
 	opened      []*portal
 	openedBatch int
-	// ruled is true where the triggers may have been given a ruling in this transaction.
-	ruled      bool
-	ruledBatch int
+	rulings
 
 	recent   map[string]*decision
 	shape    []byte

@@ -2,12 +2,10 @@ package enforce
 
 import (
 	"errors"
-	"reflect"
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/internal/rewrite"
-	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
 
@@ -151,10 +149,7 @@ func (c *Conn) Bind(portalName, name string, params Parameters) *Verdict {
 	} else if d, v.Before = c.binding(d, p, name, portalName, params); d.denial != nil && !c.lenient() {
 		return c.refusedAs(d)
 	} else if refusal := c.admit(d); refusal != nil {
-		for _, step := range v.Before {
-			step.confirm(false)
-		}
-		return &Verdict{Refusal: refusal}
+		return v.withdrawn(refusal)
 	}
 	bound := &portal{source: p.source, opened: d, decision: d}
 	if effects, _ := resolved(d.statement.Effects, params, c.decode); len(effects) > 0 {
@@ -190,131 +185,6 @@ func (c *Conn) binding(d *decision, p *prepared, name, portalName string, params
 		return d.denied(denied), nil
 	}
 	return d, before
-}
-
-// Execute decides a portal again if anything has changed since it was bound.
-func (c *Conn) Execute(name string) *Verdict {
-	name, refusal := c.key(name)
-	if refusal != nil {
-		return &Verdict{Refusal: refusal}
-	}
-	err := c.prepare()
-	var p *portal
-	if err == nil {
-		p, err = find(c, &c.portals, name)
-	}
-	if err == nil && p != nil && (p.opened.deferred || p.opened.statement.ChangesSchema || p.opened.statement.ChangesTemp) {
-		err = c.settle()
-	}
-	if err != nil {
-		return c.failed(err)
-	}
-	at := &situation{tx: c.tx}
-	if p == nil {
-		// The unnamed one can only be left over from a query that failed, which the server will say.
-		if c.opened == nil && !c.lenient() && name != "" {
-			return &Verdict{Refusal: &Refusal{Code: "34000", Message: "portal " + sqltext.QuoteName(name) + " does not exist", Always: true}}
-		}
-		unknown := c.Context().decision
-		p = &portal{opened: unknown, decision: unknown, started: true}
-	}
-	if p.opened.deferred {
-		d, _, err := c.single(&p.source)
-		if err != nil {
-			return c.unresolved(err, "", p.Text, false)
-		}
-		if d.denial == nil && d.edits != nil {
-			d = d.denied(&denial{reason: lineage.Opaque, message: "the portal was bound without the row filter or the masks that it needs", hint: "Bind it again."})
-		}
-		if d.denial != nil {
-			return c.refusedAs(d)
-		}
-		if refusal := c.admit(d); refusal != nil {
-			return &Verdict{Refusal: refusal}
-		}
-		p.opened, p.decision = d, d
-		p.effects, _ = resolved(d.statement.Effects, nil, c.decode)
-		c.willRun(d, p.source)
-	}
-	s, _ := c.tagged(c.tx.current, p.tags)
-	owed, d := c.executing(p, name, s, at)
-	v := &Verdict{}
-	if d.denial == nil && !p.started {
-		denied := c.mayRun(d, p.effects, at)
-		if denied == nil {
-			v.Before, denied = c.reprepare(d, at)
-		}
-		if denied != nil {
-			d = d.denied(denied)
-			owed = append(owed, d)
-		}
-	}
-	if d.denial != nil && !c.lenient() {
-		return c.refusedAs(d)
-	}
-	for _, again := range owed {
-		if refusal := c.admit(again); refusal != nil {
-			for _, step := range v.Before {
-				step.confirm(false)
-			}
-			return &Verdict{Refusal: refusal}
-		}
-	}
-	if c.needsRuling(d) {
-		v.Before = append(v.Before, &Step{decision: d, Hidden: true,
-			SQL: "SELECT pg_catalog.set_config('" + schema.Setting + "', " + sqltext.QuoteString(d.ruling) + ", true)"})
-	}
-	step := &Step{decision: d}
-	if !p.started {
-		step = c.running(d, p.effects)
-		step.Notice, step.MayCopy = c.notice(d), step.MayCopy || d.statement.Text == nil && c.lenient()
-		if len(p.effects) > 0 {
-			c.names(step, p.source, d.edits.Changes(p.Text, p.Dialect.Escapes))
-		}
-		if d != p.opened {
-			c.willRun(d, p.source)
-		}
-		c.sending(step)
-		// If this is skipped, the portal can be run later, after a rollback to a savepoint.
-		p.started = true
-		step.confirm = func(succeeded bool) { p.started, p.finished = succeeded, succeeded && name == "" }
-		c.unsettled = c.unsettled || name != "" && (len(p.effects) > 0 || d.statement.Late)
-	}
-	if d.edits != nil {
-		step.sent = &sentText{p.Text, d.edits.Changes(p.Text, p.Dialect.Escapes)}
-	}
-	v.Steps = []*Step{step}
-	return v
-}
-
-// executing returns the decision for an Execute, and those that it makes anew.
-func (c *Conn) executing(p *portal, name string, s *settings, at *situation) (owed []*decision, d *decision) {
-	d = p.decision
-	var again *decision
-	if !p.started && d.statement.Executes != "" {
-		again = c.reanalyse(p, s, at) // the name is looked up only now
-	} else {
-		again = c.reopen(p, s, at)
-	}
-	if again != nil {
-		if d = again; again.denial != nil || again.sight != p.opened.sight || again.statement.Executes != "" && !reflect.DeepEqual(again.outcome, p.opened.outcome) {
-			owed = append(owed, again)
-		}
-		if !p.started && again.statement.Executes != "" {
-			p.effects, _ = resolved(again.statement.Effects, nil, c.decode)
-		}
-	}
-	reads := d
-	if c.opened != nil && p.started && (name != "" || p.Text == "") {
-		// The name may be that of a cursor which a function opened.
-		other, statement := *d, *d.statement
-		statement.Fetches, other.statement, reads = []string{}, &statement, &other
-	}
-	cursors, refused := c.cursorsOf(reads, at)
-	if refused != nil {
-		return append(owed, refused), refused
-	}
-	return append(owed, cursors...), d
 }
 
 // Close notes a Close of a statement or a portal, which counts once the server confirms it.

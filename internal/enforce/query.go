@@ -6,7 +6,6 @@ import (
 
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/internal/rewrite"
-	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
 
@@ -112,7 +111,7 @@ func (q *query) add(d *decision, start, end int) {
 	q.owed = append(append(q.owed, d), cursors...)
 
 	if q.needsRuling(d) {
-		before = append(before, &Step{decision: d, Hidden: true, SQL: "SET LOCAL " + schema.Setting + " = " + sqltext.QuoteString(d.ruling)})
+		before = append(before, rulingInQuery(d))
 	}
 	for _, hidden := range before {
 		q.changes = append(q.changes, rewrite.Change{Start: start, End: start, With: hidden.SQL + "\n;"})

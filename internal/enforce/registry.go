@@ -149,7 +149,9 @@ func (c *Conn) follow(e lineage.Effect, step *Step) {
 		c.statements.put(e.Name, step.prepares)
 	case lineage.Deallocate:
 		c.statements.put(e.Name, nil)
+		c.teller.put(e.Name, false)
 	case lineage.DeallocateAll, lineage.DiscardAll:
+		c.teller.put(rulingStatement, false)
 		maps.DeleteFunc(c.statements.confirmed, func(name string, _ *prepared) bool { return name != "" })
 		if e.Kind == lineage.DiscardAll {
 			c.portals.removeIf(every)

@@ -26,6 +26,14 @@ type Verdict struct {
 	Steps []*Step
 }
 
+// withdrawn gives up a verdict that was being made, for a refusal.
+func (v *Verdict) withdrawn(refusal *Refusal) *Verdict {
+	for _, step := range v.Before {
+		step.confirm(false)
+	}
+	return &Verdict{Refusal: refusal}
+}
+
 // Step is something that the server does, and how to treat its answers. Its methods may be called from
 // any goroutine.
 type Step struct {
@@ -33,10 +41,11 @@ type Step struct {
 
 	// Hidden is true for a statement of our own, whose results the client must not get.
 	Hidden bool
-	// In Before, a step runs SQL, or closes the prepared statement Name, or parses SQL under that name.
-	SQL, Name      string
-	Closes, Parses bool
-	ParamTypes     []catalog.OID
+	// In Before, a step runs SQL, or closes the prepared statement Name, or parses SQL under that name, or binds
+	// that statement to Value and runs it.
+	SQL, Name, Value      string
+	Closes, Parses, Binds bool
+	ParamTypes            []catalog.OID
 
 	// Notice goes to the client ahead of the results.
 	Notice string
@@ -148,21 +157,6 @@ func (c *Conn) notice(d *decision) string {
 	}
 	c.noticed[key] = true
 	return text
-}
-
-// needsRuling reports whether the triggers must be told a statement's ruling, or that it has none.
-func (c *Conn) needsRuling(d *decision) bool {
-	if c.lenient() || d.ruling == "" && (!c.ruled || d.statement.Written == nil && !d.statement.Late || d.nameless) {
-		return false
-	}
-	// VACUUM and its like must stay the only statement of their query, and write no row.
-	if d.ruling == "" && d.statement.Commits && !d.statement.Calls {
-		return false
-	}
-	if d.ruling != "" {
-		c.ruled, c.ruledBatch = true, c.batch
-	}
-	return true
 }
 
 // encoded returns a rewritten text in the client's encoding, if that can hold it and the original.

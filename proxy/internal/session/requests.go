@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -233,6 +234,13 @@ func (c *session) before(step *enforce.Step) error {
 	case step.Parses:
 		r.kind = 'P'
 		return c.own(r, parseBody(step.Name, step.SQL, step.ParamTypes))
+	case step.Binds:
+		r.kind = 'E'
+		oneValue := binary.BigEndian.AppendUint32([]byte{0, 0, 0, 1}, uint32(len(step.Value)))
+		return errors.Join(
+			c.own(request{kind: 'B', hidden: true}, slices.Concat(text(probeName), text(step.Name), oneValue, []byte(step.Value), []byte{0, 0})),
+			c.own(r, append(text(probeName), 0, 0, 0, 0)),
+			c.own(request{kind: 'C', hidden: true}, text("P"+probeName)))
 	}
 	return c.run(step.SQL, r)
 }
