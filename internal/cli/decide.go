@@ -33,6 +33,8 @@ func newDecideCommand() *cobra.Command {
 
 A request has the lists user_categories, data_categories, purposes and actions. It asks whether any one
 of the user categories may do all of the rest. It may have containers, whose values are lists of strings.
+The container epal needs no definition: its list met has the requirements that are met, each as the
+policy writes it, and its list project has the project. Both are empty unless they are given.
 An answer's ruling is allow, deny, not-applicable or error.
 
 The exit status is 0 whatever the rulings, and 1 if the policy has a mistake or a line is not a request.`,

@@ -1,34 +1,53 @@
 package scope
 
 import (
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
 )
 
-func randomForest(random *rand.Rand, size int) *Forest {
-	parents := make([]int32, size)
+// graph is a hierarchy by its numbers, with everything at or above each element.
+type graph struct {
+	*Forest
+	above   []map[int32]bool
+	overlap bool
+}
+
+func randomGraph(random *rand.Rand, size int, joined bool) graph {
+	parents := make([][]int32, size)
 	reach := 1 + random.IntN(size) // a short one makes deep trees
 	for i := range parents {
-		parents[i] = int32(max(i-1-random.IntN(reach), None))
+		if first := i - 1 - random.IntN(reach); first >= 0 {
+			parents[i] = []int32{int32(first)}
+		}
+		if joined && i > 0 && random.IntN(6) == 0 {
+			parents[i] = append(parents[i], random.Int32N(int32(i)))
+		}
 	}
-	f, _ := NewForest(parents)
-	return f
+	g := graph{above: make([]map[int32]bool, size), overlap: random.IntN(2) == 0}
+	var numbers []int32
+	g.Forest, numbers = NewHierarchy(parents, g.overlap)
+	for i, n := range numbers {
+		g.above[n] = map[int32]bool{n: true}
+		for _, parent := range parents[i] {
+			maps.Copy(g.above[n], g.above[numbers[parent]])
+		}
+	}
+	return g
 }
 
-func climbsTo(f *Forest, n, ancestor int32) bool {
-	for n != None && n != ancestor {
-		n = f.parent[n]
-	}
-	return n != None
+func (g graph) reaches(named, n int32, upward bool) bool {
+	shared := func(above map[int32]bool) bool { return above[named] && above[n] }
+	return g.above[n][named] || upward && (g.above[named][n] || g.overlap && g.links != nil && slices.ContainsFunc(g.above, shared))
 }
 
-func scan(forests [Dimensions]*Forest, rules []Rule, request Request) (found []int32) {
+func scan(graphs [Dimensions]graph, rules []Rule, request Request) (found []int32) {
 rules:
 	for r, rule := range rules {
-		for d, f := range forests {
-			covers := func(n int32) bool { return climbsTo(f, request[d], n) || rule.Upward && climbsTo(f, n, request[d]) }
+		for d, g := range graphs {
+			covers := func(n int32) bool { return g.reaches(n, request[d], rule.Upward) }
 			if len(rule.Elements[d]) > 0 && !slices.ContainsFunc(rule.Elements[d], covers) {
 				continue rules
 			}
@@ -45,8 +64,10 @@ func TestTheIndexFindsWhatAScanFindsFromManyGoroutines(t *testing.T) {
 	for seed := range uint64(8) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		var forests [Dimensions]*Forest
+		var graphs [Dimensions]graph
 		for d := range forests {
-			forests[d] = randomForest(random, 2+random.IntN(80))
+			graphs[d] = randomGraph(random, 2+random.IntN(80), seed%2 == 1 && d > 0)
+			forests[d] = graphs[d].Forest
 		}
 		element := func(d int) int32 { return random.Int32N(int32(len(forests[d].parent))) }
 		rules := make([]Rule, sharedAllowance/leastAllowance)
@@ -69,7 +90,7 @@ func TestTheIndexFindsWhatAScanFindsFromManyGoroutines(t *testing.T) {
 		var running sync.WaitGroup
 		for range 200 {
 			request := Request{element(0), element(1), element(2), element(3)}
-			want := scan(forests, rules, request)
+			want := scan(graphs, rules, request)
 			for range 3 {
 				running.Go(func() {
 					var got []int32
