@@ -2,6 +2,7 @@ package console
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/pgepal/pgepal/console/internal/index"
@@ -25,7 +26,7 @@ type bar struct {
 
 func drawChart(chart index.Chart) drawing {
 	step, n := time.Duration(chart.StepSeconds)*time.Second, float64(len(chart.Buckets))
-	d := drawing{Step: stepInWords(step)}
+	d := drawing{Step: strings.TrimPrefix(stepInWords(step), "1 ")}
 	for _, b := range chart.Buckets {
 		d.Top = max(d.Top, roundUp(b.Enforced+b.Observed))
 	}

@@ -7,10 +7,8 @@ package console
 import (
 	"context"
 	"embed"
-	"fmt"
 	"log/slog"
 	"net/http"
-	"strings"
 	"sync"
 
 	"github.com/pgepal/pgepal/console/internal/index"
@@ -52,20 +50,7 @@ func New(current func() *mapping.Mapping, journal *obligations.Journal, log *slo
 		log.Warn("console.token is short enough to be guessed: make one with 'openssl rand -hex 32'")
 	}
 
-	c.page("GET /{$}", "denials", c.denialsOrTheOne)
-	c.api("GET /api/denials", c.denials)
-	c.both("GET /denials/{reference}", "denial", c.denial)
-	c.both("POST /groups/{group}/review", "", c.review)
-	c.both("GET /matrix", "matrix", c.matrix)
-	c.routes.HandleFunc("GET /matrix.csv", c.matrixCSV)
-	c.routes.HandleFunc("GET /api/matrix.csv", c.matrixCSV)
-	c.both("GET /duties", "duties", c.onDatabase(c.duties))
-	c.both("GET /integrity", "integrity", c.verified)
-	c.both("POST /integrity", "", c.verifyAgain)
-	c.page("GET /try", "try", c.tryForm)
-	c.both("POST /try", "try", c.onDatabase(c.try))
-	c.routes.HandleFunc("POST /sign-out", c.signOut)
-	c.routes.HandleFunc("/", c.noRoute)
+	c.route()
 	return c
 }
 
@@ -109,43 +94,4 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 		c.routes.ServeHTTP(w, admitted)
 	}
-}
-
-// handler returns what a page and the API both show.
-type handler func(*http.Request) (any, error)
-
-// both serves a page, and the same as JSON under /api.
-func (c *Console) both(pattern, template string, h handler) {
-	c.page(pattern, template, h)
-	c.api(strings.Replace(pattern, " /", " /api/", 1), h)
-}
-
-// onDatabase keeps the console from taking the connections that clients need.
-func (c *Console) onDatabase(h handler) handler {
-	return func(r *http.Request) (any, error) {
-		select {
-		case c.seats <- struct{}{}:
-			defer func() { <-c.seats }()
-			return h(r)
-		case <-r.Context().Done():
-			return nil, r.Context().Err()
-		}
-	}
-}
-
-func (c *Console) noRoute(w http.ResponseWriter, r *http.Request) {
-	var allowed []string
-	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
-		other := r.Clone(r.Context())
-		other.Method = method
-		if _, pattern := c.routes.Handler(other); pattern != "/" {
-			allowed = append(allowed, method)
-		}
-	}
-	if allowed == nil {
-		c.fail(w, r, notFound("There is nothing at %.80q.", r.URL.Path))
-		return
-	}
-	w.Header().Set("Allow", strings.Join(allowed, ", "))
-	c.fail(w, r, &failure{http.StatusMethodNotAllowed, "Wrong method", fmt.Sprintf("This address takes %s.", strings.Join(allowed, " or "))})
 }

@@ -9,9 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/pgepal/pgepal/console/internal/index"
-	"github.com/pgepal/pgepal/internal/advice"
 	"github.com/pgepal/pgepal/obligations"
-	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 const longestNote = 2000
@@ -25,45 +23,6 @@ type oneDenial struct {
 	Superseded bool `json:"superseded"`
 	explained
 }
-
-// explained is why a statement was ruled as it was, and what would change that.
-type explained struct {
-	Marked  marked          `json:"marked"`
-	Paths   []path          `json:"paths"`
-	Changes []advice.Change `json:"changes"`
-}
-
-// path leads from an access to the rules that decide it.
-type path struct {
-	obligations.Access
-	Steps []advice.Step `json:"steps"`
-}
-
-// explain lists the offending accesses first.
-func explain(m *mapping.Mapping, login *mapping.Login, statement string, outcome obligations.Outcome) explained {
-	e := explained{Marked: markOffending(statement, outcome), Paths: []path{}, Changes: []advice.Change{}}
-	for _, offending := range []bool{true, false} {
-		for _, access := range outcome.Accesses {
-			if offends(access) == offending {
-				access.Categories = append([]string{}, access.Categories...)
-				e.Paths = append(e.Paths, path{access, append([]advice.Step{}, advice.Path(m, outcome, access)...)})
-			}
-		}
-	}
-	e.Changes = append(append(e.Changes, advice.Changes(m, login, outcome)...), advice.Unmasking(m, login, outcome)...)
-	return e
-}
-
-// Offending returns the paths that a reader needs first, and Others the rest.
-func (e explained) Offending() []path {
-	n := 0
-	for n < len(e.Paths) && offends(e.Paths[n].Access) {
-		n++
-	}
-	return e.Paths[:n]
-}
-
-func (e explained) Others() []path { return e.Paths[len(e.Offending()):] }
 
 // findGroup returns the group that has the last denial to pass a filter, with figures for those that pass.
 func (c *Console) findGroup(ctx context.Context, filter index.Filter, what string) (*index.Result, error) {

@@ -23,18 +23,17 @@ type marked struct {
 	Unnamed []string `json:"unnamed"`
 }
 
-func offends(a obligations.Access) bool { return a.Ruling != "allow" }
-
 // spelling is a statement's tokens. A record has no positions and its schema may be gone, so marking goes by names.
 type spelling struct {
 	text    string
 	tokens  []sqltext.Token
-	names   []string // of each token that is one
+	names   []string        // of each token that is one
+	tables  map[string]bool // that it accesses, without their schemas
 	aliases map[string][]string
 }
 
 func spell(statement string, outcome obligations.Outcome) *spelling {
-	s := &spelling{text: statement, aliases: map[string][]string{}}
+	s := &spelling{text: statement, tables: map[string]bool{}, aliases: map[string][]string{}}
 	l := sqltext.Lexer{Text: statement}
 	for t := l.NextCode(); t.Kind != sqltext.EOF; t = l.NextCode() {
 		name := ""
@@ -43,12 +42,11 @@ func spell(statement string, outcome obligations.Outcome) *spelling {
 		}
 		s.tokens, s.names = append(s.tokens, t), append(s.names, name)
 	}
-	tables := map[string]bool{}
 	for _, a := range outcome.Accesses {
-		tables[bareName(a.Table)] = a.Table != ""
+		s.tables[bareName(a.Table)] = a.Table != ""
 	}
 	for i, name := range s.names {
-		if alias := i + 1; tables[name] {
+		if alias := i + 1; s.tables[name] {
 			if s.at(alias) == "as" {
 				alias++
 			}
@@ -87,7 +85,33 @@ func (s *spelling) isStar(i int) bool {
 	return s.at(i) == "*" && slices.Contains([]string{"select", "distinct", "all", "returning", ",", "."}, s.at(i-1))
 }
 
-// markOffending marks each offending column where it is named, or else the star or the table that brings it in.
+// isView is true of a name that stands where a relation does, and is none of the tables that hold the data.
+func (s *spelling) isView(i int) bool {
+	before := i - 1
+	if s.at(before) == "." {
+		before -= 2
+	}
+	return s.names[i] != "" && !s.tables[s.names[i]] && s.at(i+1) != "." && !notRelations[s.at(i)] && beforeRelation[s.at(before)]
+}
+
+var (
+	beforeRelation = sqltext.WordSet("from join copy table update into only call")
+	notRelations   = sqltext.WordSet("only lateral stdin set of nowait skip")
+)
+
+// offenders are the accesses that are not allowed, or else the two ends of a copy that is not.
+func offenders(outcome obligations.Outcome) []obligations.Access {
+	var ends []string
+	if outcome.Reason == "flow" {
+		ends = strings.Fields(strings.ReplaceAll(outcome.Message, ",", ""))
+	}
+	return slices.DeleteFunc(slices.Clone(outcome.Accesses), func(a obligations.Access) bool {
+		name := a.Table + "." + a.Column
+		return a.Ruling == "allow" && !slices.Contains(ends, name) && !slices.Contains(ends, strings.TrimPrefix(name, "public."))
+	})
+}
+
+// markOffending marks each offending column where it is named, or else the star, table or view that brings it in.
 func markOffending(statement string, outcome obligations.Outcome) marked {
 	s, m := spell(statement, outcome), marked{Unnamed: []string{}}
 	offending := make([]bool, len(s.tokens))
@@ -99,20 +123,18 @@ func markOffending(statement string, outcome obligations.Outcome) marked {
 		}
 		return found
 	}
-	accesses := slices.DeleteFunc(slices.Clone(outcome.Accesses), func(a obligations.Access) bool { return !offends(a) })
-	for _, a := range accesses {
+	for _, a := range offenders(outcome) {
 		table := bareName(a.Table + a.Function)
-		if a.Column != "" && mark(func(i int) bool {
-			return s.names[i] == a.Column && s.at(i-1) != "as" && s.at(i+1) != "(" && s.at(i+1) != "." && s.mayBelong(i, table)
-		}) {
-			continue
+		named := func(i int) bool {
+			return a.Column != "" && s.names[i] == a.Column && s.at(i-1) != "as" && s.at(i+1) != "(" && s.at(i+1) != "." && s.mayBelong(i, table)
 		}
-		if name := a.Table + "." + a.Column; a.Column != "" && !slices.Contains(m.Unnamed, name) {
+		starred := func(i int) bool {
+			return a.Column != "" && a.Op == string(mapping.Select) && s.isStar(i) && s.mayBelong(i, table)
+		}
+		itsTable := func(i int) bool { return table != "" && s.names[i] == table && s.at(i+1) != "." }
+		found := slices.IndexFunc([]func(int) bool{named, starred, itsTable, s.isView}, mark)
+		if name := a.Table + "." + a.Column; found != 0 && a.Column != "" && !slices.Contains(m.Unnamed, name) {
 			m.Unnamed = append(m.Unnamed, name)
-		}
-		starred := a.Column != "" && a.Op == string(mapping.Select) && mark(func(i int) bool { return s.isStar(i) && s.mayBelong(i, table) })
-		if !starred {
-			mark(func(i int) bool { return table != "" && s.names[i] == table && s.at(i+1) != "." })
 		}
 	}
 	m.Parts = s.parts(offending)

@@ -22,6 +22,8 @@ type matrixPage struct {
 	Source index.Source `json:"source"`
 	// RecordsAll is false where the journal has only the statements with obligations, so that use is undercounted.
 	RecordsAll bool `json:"records_all"`
+	// Unrestricted has the roles that the policy does not bind.
+	Unrestricted []string `json:"unrestricted"`
 	matrix.Matrix
 
 	Scope  matrix.Scope `json:"-"`
@@ -38,7 +40,8 @@ func (c *Console) matrix(r *http.Request) (any, error) {
 
 func (c *Console) matrixCSV(w http.ResponseWriter, r *http.Request) {
 	m := c.current()
-	page, err := c.buildMatrix(r, m, true)
+	built, err := c.onDatabase(func(r *http.Request) (any, error) { return c.buildMatrix(r, m, true) })(r)
+	page, _ := built.(*matrixPage)
 	if err == nil && !page.Source.Complete {
 		err = &failure{http.StatusServiceUnavailable, "Not yet", "The journal is still being read, so the counts would be too low. Try again in a moment."}
 	}
@@ -65,8 +68,13 @@ func (c *Console) buildMatrix(r *http.Request, m *mapping.Mapping, columns bool)
 		return nil, err
 	}
 	page := &matrixPage{
-		Source: c.index.Refresh(r.Context()), RecordsAll: m.Audit.RecordAll,
+		Source: c.index.Refresh(r.Context()), RecordsAll: m.Audit.RecordAll, Unrestricted: []string{},
 		Scope: matrix.Scope{UserCategory: user, Purpose: purpose, DataCategory: data, Columns: columns || rows == "columns"},
+	}
+	for _, login := range m.Logins {
+		if login.Unrestricted {
+			page.Unrestricted = append(page.Unrestricted, login.Role)
+		}
 	}
 	snapshot, err := readCatalog(r.Context(), m)
 	if err != nil {

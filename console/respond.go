@@ -3,52 +3,16 @@ package console
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"html/template"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 
-	"github.com/jackc/pgx/v5/pgconn"
-
-	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
-
-// failure is an error with its status, and a heading for its page.
-type failure struct {
-	status         int
-	Title, Message string
-}
-
-func (f *failure) Error() string { return f.Message }
-
-func badRequest(format string, args ...any) error {
-	return &failure{http.StatusBadRequest, "That cannot be done", fmt.Sprintf(format, args...)}
-}
-
-func notFound(format string, args ...any) error {
-	return &failure{http.StatusNotFound, "Not found", fmt.Sprintf(format, args...)}
-}
-
-func failureOf(err error) *failure {
-	if f, is := errors.AsType[*failure](err); is {
-		return f
-	}
-	if _, is := errors.AsType[*schema.UnusableError](err); is {
-		return &failure{http.StatusServiceUnavailable, "This needs the pgepal schema", err.Error()}
-	}
-	if _, is := errors.AsType[*pgconn.ConnectError](err); is {
-		return &failure{http.StatusServiceUnavailable, "The database cannot be reached", "Check that it is up, and the mapping's upstream: " + err.Error()}
-	}
-	if refusal, is := errors.AsType[*pgconn.PgError](err); is && strings.HasPrefix(refusal.Code, "2") {
-		// The messages of these classes can quote a row's value.
-		return &failure{http.StatusInternalServerError, "That did not work", "The database answered with SQLSTATE " + refusal.Code + ". Its log has the cause."}
-	}
-	return &failure{http.StatusInternalServerError, "That did not work", err.Error()}
-}
 
 // redirection is a result after which a browser goes to another page.
 type redirection interface{ next() string }
@@ -117,6 +81,17 @@ type frame struct {
 	Query   url.Values
 	CSRF    string
 	Mapping *mapping.Mapping // nil on the sign-in page
+}
+
+// Mode says whether the policy is enforced.
+func (f frame) Mode() string {
+	switch {
+	case !slices.ContainsFunc(f.Mapping.Logins, func(l *mapping.Login) bool { return l.Observe }):
+		return "enforcing"
+	case !slices.ContainsFunc(f.Mapping.Logins, func(l *mapping.Login) bool { return !l.Observe }):
+		return "observing"
+	}
+	return "observing some logins"
 }
 
 // With returns this page's query with some parameters set, or dropped where the value is empty, on its first page.

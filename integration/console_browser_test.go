@@ -60,7 +60,7 @@ func TestTheConsoleInABrowser(t *testing.T) {
 	b.want(pageFaults, "[]")
 
 	b.do(chromedp.EmulateViewport(360, 700))
-	for _, page := range []string{"/", "/?login=" + hostileName, "/denials/" + reference, "/denials/x" + hostileName, "/matrix?rows=columns", "/duties?show=scheduled", "/integrity"} {
+	for _, page := range []string{"/", "/?login=" + hostileName, "/denials/" + reference, "/denials/x" + hostileName, "/matrix?rows=columns", "/duties?show=scheduled", "/integrity", "/people", "/facts"} {
 		b.visit(d.consoleURL(page))
 		b.want(pageFaults, "[]")
 	}

@@ -92,7 +92,7 @@ func TestConsoleScreenshots(t *testing.T) {
 		must(t, err)
 		writeFile(t, filepath.Join(dir, name+".png"), string(image))
 	}
-	b.do(chromedp.EmulateViewport(1200, 760))
+	b.do(chromedp.EmulateViewport(1200, 800))
 	b.visit(d.consoleURL("/?sort=count&token=" + consoleToken))
 	b.shows("388 denials in 5 groups")
 	shoot("console", chromedp.CaptureScreenshot())
@@ -124,6 +124,19 @@ func TestConsoleScreenshots(t *testing.T) {
 	b.visit(d.consoleURL("/try"))
 	b.follow(fillIn("role", "newsletter"), fillIn("sql", "SELECT email FROM mailing_list;\nSELECT address FROM customers WHERE id = 1"), clickOn("main button"))
 	everyWay("try")
+	d.withToken(t, "PUT /api/subjects/1/preferences?source=sign-up", `{purposes: [service, newsletter], obligations: [{do: delete, within: 1 year}]}`, 200)
+	d.withToken(t, "DELETE /api/subjects/1/preferences?purpose=newsletter", "", 200)
+	b.visit(d.consoleURL("/people"))
+	b.follow(fillIn("subject", "1"), clickOn("main button"))
+	everyWay("person")
 	b.follow(clickOn("footer button"))
 	everyWay("sign-in")
+
+	d = archiveWithConsole(t)
+	d.withToken(t, "POST /api/facts", "kind=register_project&project=cohorts&until=2030-01-01", 200)
+	b.visit(d.consoleURL("/facts?token=" + consoleToken))
+	b.follow(fillIn("id", "licence"), fillIn("user", "uni_ada"), clickOn("main button"))
+	everyWay("facts")
+	b.visit(d.consoleURL("/matrix"))
+	everyWay("archive")
 }

@@ -19,7 +19,7 @@ const observedHelpdesk = "logins: [{role: helpdesk, user_categories: [support], 
 
 func TestTheConsoleGroupsFiltersAndFindsDenials(t *testing.T) {
 	t.Parallel()
-	d := deploy(t, setup{Mapping: withConsole + observedHelpdesk + "obligations: {retention: {do: log, after_days: null}}", NotInstalled: true})
+	d := deploy(t, setup{Mapping: withConsole + observedHelpdesk + "obligations: {retention: {do: secure-log, after_days: null}}", NotInstalled: true})
 	d.listedDenials(t, "")
 	d.withToken(t, "GET /", "", http.StatusOK, "Nothing has been denied")
 	app := d.Proxy.connect(t, "storefront", forOrders)

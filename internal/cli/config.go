@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pgepal/pgepal/internal/problem"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -43,7 +44,7 @@ func configPath(cmd *cobra.Command) (string, error) {
 			cmd.PrintErrf("pgepal: using the running demo's mapping, %s; choose another with -c\n", demo)
 			return demo, nil
 		}
-		cmd.PrintErrf("pgepal: using %s; for the running demo, add -c %s\n", defaultConfig, shellWord(demo))
+		cmd.PrintErrf("pgepal: using %s; for the running demo, add -c %s\n", defaultConfig, problem.ShellWord(demo))
 	}
 	if missing {
 		return "", fmt.Errorf("there is no %s in this folder; name a mapping with -c FILE, or try 'pgepal demo'", defaultConfig)

@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -16,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgepal/pgepal/internal/duties"
+	"github.com/pgepal/pgepal/internal/problem"
 )
 
 const (
@@ -122,16 +122,16 @@ func (d *demo) invite() {
 	psql := "psql"
 	if _, err := exec.LookPath(psql); err != nil {
 		if beside, err := exec.LookPath(filepath.Join(d.postgres.BinDir, psql)); err == nil {
-			psql = shellWord(beside)
+			psql = problem.ShellWord(beside)
 		} else {
 			fmt.Fprintln(d.out, "psql is not installed here; any PostgreSQL client can use the URL below.")
 		}
 	}
 	fmt.Fprintf(d.out, "The proxy is listening on %s. Try it from another terminal:\n\n", d.address)
 	for _, purpose := range []string{"payment", "order-processing"} {
-		fmt.Fprintf(d.out, "  %s %s -c \"%s\" -c \"SELECT card_number FROM customers\"\n", psql, shellWord(d.urlOf("storefront")), declarePurpose(purpose))
+		fmt.Fprintf(d.out, "  %s %s -c \"%s\" -c \"SELECT card_number FROM customers\"\n", psql, problem.ShellWord(d.urlOf("storefront")), declarePurpose(purpose))
 	}
-	fmt.Fprintf(d.out, "  %s audit list --denied -c %s\n", ownCommand(), shellWord(d.mapping.File))
+	fmt.Fprintf(d.out, "  %s audit list --denied -c %s\n", ownCommand(), problem.ShellWord(d.mapping.File))
 	fmt.Fprintf(d.out, "\nThe console has some denials to review already. This link signs you in:\n\n  %s\n", d.consoleLink())
 	fmt.Fprintf(d.out, "\nThe policy and the mapping are in %s.\nPress Ctrl-C to stop.\n", d.postgres.TempDir)
 }
@@ -149,14 +149,7 @@ func ownCommand() string {
 			return "pgepal"
 		}
 	}
-	return shellWord(self)
+	return problem.ShellWord(self)
 }
 
-var plainWord = regexp.MustCompile(`^[\w@%+:,./-]+$`)
-
-func shellWord(text string) string {
-	if plainWord.MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
-}
+var shellWord = problem.ShellWord
