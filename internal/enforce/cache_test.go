@@ -18,12 +18,6 @@ import (
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }
 
-type unchanging struct{ *catalog.Snapshot }
-
-func (c unchanging) Current(context.Context) (*catalog.Snapshot, error) { return c.Snapshot, nil }
-func (c unchanging) Fresh(context.Context) (*catalog.Snapshot, error)   { return c.Snapshot, nil }
-func (c unchanging) Latest() (*catalog.Snapshot, bool)                  { return c.Snapshot, true }
-
 // shopEnforcers returns a maker of enforcers, each with an empty cache, over the shop's real catalog.
 func shopEnforcers(t testing.TB) func() *Enforcer {
 	m, err := mapping.Load(filepath.Join("..", "..", "examples", "shop", "deploymap.yaml"))
@@ -39,7 +33,7 @@ func shopEnforcers(t testing.TB) func() *Enforcer {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return func() *Enforcer { return New(m, unchanging{snapshot}, nil, slog.New(slog.DiscardHandler)) }
+	return func() *Enforcer { return New(m, fixedCatalog{snapshot}, nil, slog.New(slog.DiscardHandler)) }
 }
 
 func connect(e *Enforcer, role, purpose string) *Conn {

@@ -166,7 +166,12 @@ func (c *containers) values(source *mapping.Source, attribute *engine.Attribute)
 			return source.Values, nil
 		}
 		c.volatile = true
-		return c.queries.get(c.ctx, queryKey{source, c.Role, strings.TrimSpace(c.settings.values[projectSetting])})
+		who := c.asker(c.settings)
+		key := queryKey{source: source, login: c.Role, project: who.Project}
+		if who.Issuer != "" && strings.Contains(source.Query, "$3") {
+			key.subject = who.User
+		}
+		return c.queries.get(c.ctx, key)
 	}
 	if value == "" {
 		return nil, nil

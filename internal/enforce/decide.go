@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
+	"sort"
 	"time"
 	"unicode/utf8"
 
@@ -48,6 +48,13 @@ type source struct {
 	tags []sqltext.Tag
 }
 
+func (s *source) tagsWithin(start, end int) []sqltext.Tag {
+	first := func(offset int) int {
+		return sort.Search(len(s.tags), func(i int) bool { return s.tags[i].Offset >= offset })
+	}
+	return s.tags[first(start):first(end)]
+}
+
 // situation is the state that one statement of a string will meet.
 type situation struct {
 	tx                         transaction
@@ -63,7 +70,7 @@ type situation struct {
 // change in it for that to hold.
 func (c *Conn) decide(src *source, tree *sqltext.Tree, i int, at *situation) (*decision, error) {
 	start, end := tree.Span(i)
-	tags := slices.DeleteFunc(slices.Clone(src.tags), func(t sqltext.Tag) bool { return t.Offset < start || t.Offset >= end })
+	tags := src.tagsWithin(start, end)
 	s, denied := c.tagged(at.tx.current, tags)
 	statement, err := c.analyse(src, tree, i, s, at)
 	if err != nil {

@@ -28,8 +28,8 @@ type queries struct {
 
 type queryKey struct {
 	source *mapping.Source
-	// These are its $1 and $2.
-	login, project string
+	// These are its $1, $2 and $3.
+	login, project, subject string
 }
 
 type queryAnswer struct {
@@ -79,6 +79,9 @@ func (q *queries) get(ctx context.Context, key queryKey) ([]string, error) {
 	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if len(q.known) >= knownAskers {
+		clear(q.known)
+	}
 	q.known[key] = queryAnswer{values, asked.Add(source.TTL)}
 	return values, nil
 }
@@ -93,8 +96,11 @@ func (q *queries) run(ctx context.Context, key queryKey) (values []string, err e
 		}
 	}
 	described, err := q.conn.Prepare(ctx, "", key.source.Query, nil)
-	if failure, is := errors.AsType[*pgconn.PgError](err); is && failure.Code == "42P18" { // it has $2 and no $1
-		described, err = q.conn.Prepare(ctx, "", key.source.Query, []uint32{pgtype.TextOID})
+	// A parameter that is left out before one that is used has no type.
+	for _, types := range [][]uint32{{pgtype.TextOID}, {pgtype.TextOID, pgtype.TextOID}} {
+		if failure, is := errors.AsType[*pgconn.PgError](err); is && failure.Code == "42P18" {
+			described, err = q.conn.Prepare(ctx, "", key.source.Query, types)
+		}
 	}
 	if err != nil {
 		return nil, err
@@ -102,7 +108,7 @@ func (q *queries) run(ctx context.Context, key queryKey) (values []string, err e
 	if len(described.Fields) != 1 {
 		return nil, errors.New("a container's query must return one column")
 	}
-	params := [][]byte{[]byte(key.login), []byte(key.project)}[:min(len(described.ParamOIDs), 2)]
+	params := [][]byte{[]byte(key.login), []byte(key.project), []byte(key.subject)}[:min(len(described.ParamOIDs), 3)]
 	result := q.conn.ExecPrepared(ctx, "", params, nil, nil).Read()
 	types := pgtype.NewMap()
 	for _, row := range result.Rows {
