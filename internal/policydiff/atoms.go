@@ -8,15 +8,6 @@ import (
 	"github.com/pgepal/pgepal/engine"
 )
 
-// truth is the value of a condition.
-type truth = int
-
-const (
-	isFalse truth = iota
-	isTrue
-	isError
-)
-
 // atom is a condition that is not made of others.
 type atom struct {
 	*engine.Expr
@@ -26,6 +17,7 @@ type atom struct {
 	sizes     []string
 	patterns  []string
 	functions []string
+	probe     bool // it is only the reading of an attribute, and true unless that fails
 }
 
 // attribute is as one vocabulary defines it.
@@ -42,56 +34,11 @@ type atoms struct {
 	shapes  numbering
 	shapeOf map[*engine.Expr]int
 	seen    map[int]bool
+	probed  map[int]*atom
 }
 
 func newAtoms(shapes numbering) *atoms {
-	return &atoms{shapes: shapes, shapeOf: map[*engine.Expr]int{}, seen: map[int]bool{}}
-}
-
-// connectives gives the functions of two truths that conditions are joined by.
-var connectives = map[string]func(a, b truth) truth{
-	"and":           func(a, b truth) truth { return [...]truth{isFalse, b, isError}[a] },
-	"or":            func(a, b truth) truth { return [...]truth{b, isTrue, isError}[a] },
-	"not":           func(a, _ truth) truth { return negation(a) },
-	"holds":         func(a, _ truth) truth { return [...]truth{isFalse, isTrue, isFalse}[a] },
-	"boolean-equal": func(a, b truth) truth { return [...]truth{negation(b), b, isError}[a] },
-}
-
-func negation(a truth) truth { return [...]truth{isTrue, isFalse, isError}[a] }
-
-// shape is the same number for expressions that differ only in the order of values or of symmetric arguments.
-// It is negative for the negation of another, as a >= b is of a < b.
-func (as *atoms) shape(e *engine.Expr) int {
-	if n, known := as.shapeOf[e]; known {
-		return n
-	}
-	var args []int
-	for _, arg := range e.Args() {
-		args = append(args, as.shape(arg))
-	}
-	name, sign := e.Function(), 1
-	if stem, weak := strings.CutSuffix(name, "-than-or-equal"); weak && !strings.HasPrefix(name, "double-") { // NaN is neither
-		slices.Reverse(args)
-		name, sign = stem+"-than", -1
-	}
-	if strings.Contains(name, "-greater-") {
-		slices.Reverse(args)
-		name = strings.Replace(name, "-greater-", "-less-", 1)
-	} else if !strings.Contains(name, "less") && strings.Contains(name, "-equal") {
-		slices.Sort(args)
-	}
-	key := fmt.Sprint(e.Kind(), e.Type(), name, args)
-	switch e.Kind() {
-	case engine.ExprValue, engine.ExprBag:
-		key += fmt.Sprintf("%q", slices.Sorted(slices.Values(e.Values())))
-	case engine.ExprAttribute:
-		c, a := e.Attribute()
-		key += fmt.Sprintf("%s %s %d %d", c.ID, a.ID, a.MinOccurs, a.MaxOccurs)
-	default:
-	}
-	n, _ := as.shapes.of(key)
-	as.shapeOf[e] = sign * (n + 1)
-	return as.shapeOf[e]
+	return &atoms{shapes: shapes, shapeOf: map[*engine.Expr]int{}, seen: map[int]bool{}, probed: map[int]*atom{}}
 }
 
 func (as *atoms) collect(e *engine.Expr) {
@@ -171,10 +118,42 @@ func (a *atom) evaluate(bags map[string][]string) truth {
 	switch holds, err := a.Holds(containers); {
 	case err != nil:
 		return isError
-	case holds:
+	case holds, a.probe:
 		return isTrue
 	}
 	return isFalse
+}
+
+// fallible names the functions that can fail on values that were read well.
+var fallible = []string{"-add", "-subtract", "-multiply", "-divide", "double-to-integer"}
+
+// probes returns the readings of attributes of which one fails exactly if an atom does, or nil if there is more to it.
+func (as *atoms) probes(a *atom) (probes []*atom) {
+	patterns := len(slices.DeleteFunc(slices.Clone(a.functions), func(f string) bool { return f != "regexp-string-match" }))
+	if a.uses(fallible...) || slices.Contains(a.functions, "and") || slices.Contains(a.functions, "or") || patterns > len(a.patterns) {
+		return nil
+	}
+	seen := map[*engine.Expr]bool{}
+	for pending := []*engine.Expr{a.Expr}; len(pending) > 0; pending = pending[1:] {
+		e := pending[0]
+		single := strings.HasSuffix(e.Function(), "-bag-to-value")
+		switch {
+		case seen[e]:
+		case single && e.Args()[0].Kind() != engine.ExprAttribute:
+			return nil
+		case single || e.Kind() == engine.ExprAttribute:
+			shape, _ := as.shapes.of(fmt.Sprint("probe ", as.shape(e)))
+			if as.probed[shape] == nil {
+				as.probed[shape] = &atom{Expr: e, shape: shape + 1, probe: true}
+				as.probed[shape].survey(e, map[*engine.Expr]bool{})
+			}
+			probes = append(probes, as.probed[shape])
+		default:
+			pending = append(pending, e.Args()...)
+		}
+		seen[e] = true
+	}
+	return probes
 }
 
 // connected groups atoms that read an attribute in common.

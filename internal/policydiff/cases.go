@@ -130,8 +130,11 @@ func (v *variable) like(state int, atoms []int) (states []int) {
 
 func (a *atom) inWords(t truth) string {
 	text := a.String()
-	if name, is := strings.CutPrefix(text, "true in "); is && t != isError {
-		return name + [...]string{" is not true", " is true"}[t]
+	if a.probe {
+		return text + [...]string{"", " can be read", " cannot be read"}[t]
+	}
+	if name, is := strings.CutPrefix(text, "true in "); is {
+		return name + [...]string{" is not true", " is true", " cannot be read"}[t]
 	}
 	return [...]string{"not (" + text + ")", text, "(" + text + ") cannot be evaluated"}[t]
 }

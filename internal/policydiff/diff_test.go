@@ -28,6 +28,10 @@ func TestWhatMeansTheSameIsNoDifference(t *testing.T) {
 		cards  = "- {id: b, deny: read, users: staff, data: card}\n"
 		xpath  = `{xpath: "P/Age `
 	)
+	var roles []string
+	for i := range 30 {
+		roles = append(roles, fmt.Sprintf(`'"role%d" in U.Roles'`, i))
+	}
 	for _, c := range [][2]string{
 		{"rules:\n" + emails + cards, "rules:\n" + cards + "- {id: z, allow: read, users: sales, data: email, obligations: [{keep: {days: 030}}, log]}"},
 		{"rules:\n" + cards, "model: e-p3p\nrules:\n" + cards + "- {id: never, allow: read, users: sales, data: card, precedence: -1}"},
@@ -36,6 +40,8 @@ func TestWhatMeansTheSameIsNoDifference(t *testing.T) {
 		{allowIf(`'P.Age in [3, 2, 1]'`), allowIf("P.Age > 0 and P.Age < 4")},
 		{allowIf(`P.Born > "2020-02-28"`), allowIf(`P.Born >= "2020-02-29"`)},
 		{allowIf(`'overlaps(U.Roles, ["a", "b"])'`), allowIf(`'"b" in U.Roles'`, `'"a" in U.Roles'`)},
+		{allowIf(`P.Name matches "a"`, `P.Name matches "b"`, `P.Name == "c"`), allowIf(`P.Name == "c"`, `P.Name matches "b"`, `P.Name matches "a"`)},
+		{allowIf(roles...), allowIf(append(roles[1:], roles[0])...)},
 		{allowIf("P.Age >= P.Limit"), allowIf("not (P.Limit > P.Age)")},
 		{allowIf(`P.Name matches "^a+$" and P.Age > 13`), allowIf(`P.Name matches "^a+$" and P.Age >= 14`)},
 		{"model: e-p3p\n" + allowIf(xpath+`> 13"}`), "model: e-p3p\n" + allowIf(xpath+`>= 14"}`)},

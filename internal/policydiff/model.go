@@ -40,31 +40,50 @@ func (c *comparison) newModel(actual bool) *model {
 }
 
 // addVariables keeps the order in which atoms occur, which keeps the diagrams of usual policies small.
+// An atom without a variable is free to be true or false. It is an error as its probes are, or else freely too.
 func (m *model) addVariables(actual bool) {
-	sampled := slices.DeleteFunc(slices.Clone(m.atoms.all), func(a *atom) bool { return !actual && !a.simple() })
+	variableOf, probesOf := m.variablesOf(m.atoms.all, actual), map[*atom][]*atom{}
+	var all []*atom
+	for _, a := range m.atoms.all {
+		if variableOf[a.shape] == nil {
+			probesOf[a] = m.atoms.probes(a)
+		}
+		all = append(append(all, probesOf[a]...), a)
+	}
+	all = union(all)
+	variableOf = m.variablesOf(slices.DeleteFunc(slices.Clone(all), func(a *atom) bool { return !a.probe && variableOf[a.shape] == nil }), actual)
+	for _, a := range all {
+		if v := variableOf[a.shape]; v == nil {
+			m.addVariable(free(a, probesOf[a] == nil))
+		} else if !slices.Contains(m.variables, v) {
+			m.addPresence(v)
+			m.addVariable(v)
+		}
+	}
+	for _, a := range all {
+		given := func(first node) { m.truths[a.shape] = m.combine(first, m.truths[a.shape], connectives["and"]) }
+		for _, read := range a.reads {
+			if there, may := m.presence[read.container]; may && variableOf[a.shape] != nil {
+				given(there)
+			}
+		}
+		for _, probe := range probesOf[a] {
+			given(m.truths[probe.shape])
+		}
+	}
+}
+
+// variablesOf gives variables by the shapes of their atoms. Unless actual is set, it gives only complete ones.
+func (m *model) variablesOf(all []*atom, actual bool) map[int]*variable {
 	variableOf := map[int]*variable{}
-	for _, group := range connected(sampled) {
+	for _, group := range connected(slices.DeleteFunc(slices.Clone(all), func(a *atom) bool { return !actual && !a.simple() })) {
 		if v := m.sample(group); actual || v.complete {
 			for _, a := range group {
 				variableOf[a.shape] = v
 			}
 		}
 	}
-	for _, a := range m.atoms.all {
-		if v := variableOf[a.shape]; v == nil {
-			m.addVariable(free(a))
-		} else if !slices.Contains(m.variables, v) {
-			m.addPresence(v)
-			m.addVariable(v)
-		}
-	}
-	for _, a := range m.atoms.all {
-		for _, read := range a.reads {
-			if there, may := m.presence[read.container]; may && variableOf[a.shape] != nil {
-				m.truths[a.shape] = m.combine(there, m.truths[a.shape], connectives["and"])
-			}
-		}
-	}
+	return variableOf
 }
 
 func (m *model) addVariable(v *variable) {

@@ -39,7 +39,9 @@ func (g generator) rule(id int) string {
 	case g.model == "data-publication" && verb == "deny":
 		verb, more = "restrict", ", only_if: '"+g.condition(1)+"'"
 	}
-	if g.IntN(3) > 0 {
+	if g.model == "e-p3p" && g.IntN(2) == 0 {
+		more += `, if: {xpath: "` + g.pick("P/Age > 1", "P/Age >= 2", "P/Age != 1", "not(P/Age)", "U/Roles != 'a'", "count(U/Roles) = 1", "P/OptIn = 'true'") + `"}`
+	} else if g.IntN(3) > 0 {
 		more += ", if: '" + g.condition(2) + "'"
 	}
 	return fmt.Sprintf("- {id: r%d, %s: %s, users: %s, data: %s%s%s}\n", id, verb, g.pick("read", "[read, store]"), g.pick("staff", "staff", "sales"),
@@ -68,7 +70,7 @@ func (g generator) policies() (old, revised string) {
 
 // everyContext has a value on each side of whatever the generator's conditions ask.
 func everyContext() (all []policydiff.Containers) {
-	for _, age := range [][]string{nil, {"0"}, {"1"}, {"2"}, {"3"}} {
+	for _, age := range [][]string{nil, {"0"}, {"1"}, {"2"}, {"3"}, {"invalid"}} {
 		for _, optIn := range [][]string{nil, {"true"}, {"false"}} {
 			for _, roles := range [][]string{nil, {}, {"a"}, {"z"}, {"a", "a"}, {"a", "z"}, {"z", "z"}} {
 				for _, met := range [][]string{nil, {`agreement("x")`}} {
@@ -124,7 +126,7 @@ type difference struct {
 
 func TestTheChangesAreExactlyThoseThatTryingEverythingFinds(t *testing.T) {
 	contexts := everyContext()
-	for seed := range uint64(24) {
+	for seed := range uint64(30) {
 		g := generator{rand.New(rand.NewPCG(seed, 0)), []string{"epal", "e-p3p", "data-publication"}[seed%3]}
 		terms := strings.Replace(vocabulary, "phone: {parent: contact}", "phone: {parent: "+g.pick("contact", "[contact, card]")+"}", 1)
 		oldText, newText := g.policies()

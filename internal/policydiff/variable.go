@@ -34,8 +34,12 @@ type state struct {
 }
 
 // free supposes that an atom can have any truth, whatever the others have.
-func free(a *atom) *variable {
-	return &variable{atoms: []*atom{a}, states: []state{{truths: []truth{isTrue}}, {truths: []truth{isFalse}}, {truths: []truth{isError}}}}
+func free(a *atom, mayFail bool) *variable {
+	v := &variable{atoms: []*atom{a}, states: []state{{truths: []truth{isTrue}}, {truths: []truth{isFalse}}}}
+	if mayFail {
+		v.states = append(v.states, state{truths: []truth{isError}})
+	}
+	return v
 }
 
 // sample finds the states of connected atoms by trying bags.
