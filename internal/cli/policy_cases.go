@@ -70,20 +70,25 @@ func (o policyTestOptions) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	policy, offline, err := o.open(cmd, file)
+	target, err := o.open(cmd, file)
 	if err != nil {
 		return err
 	}
-	if offline != nil {
-		defer offline.Close()
+	if target.Offline != nil {
+		defer target.Offline.Close()
 	}
+	policy := target.Policy
 	for _, warning := range policy.Warnings(time.Now()) {
 		cmd.PrintErrln("warning:", warning)
 	}
-	results, err := file.Run(cmd.Context(), policy, offline)
+	results, err := file.Run(cmd.Context(), target)
 	if err != nil {
 		return err
 	}
+	return o.report(cmd.OutOrStdout(), policy, results)
+}
+
+func (o policyTestOptions) report(out io.Writer, policy *engine.Policy, results []policytest.Result) (err error) {
 	counts := map[string]int{}
 	for _, r := range results {
 		counts[r.Result]++
@@ -93,7 +98,7 @@ func (o policyTestOptions) run(cmd *cobra.Command, path string) error {
 	for _, rule := range unreached {
 		totals.Unreached = append(totals.Unreached, rule.ID)
 	}
-	if out := cmd.OutOrStdout(); o.json {
+	if o.json {
 		err = errors.Join(printJSONLines(out, results), printJSONLines(out, []testTotals{totals}))
 	} else {
 		printTestResults(out, policy, results)
@@ -109,34 +114,32 @@ func (o policyTestOptions) run(cmd *cobra.Command, path string) error {
 }
 
 // open reads the mapping only if it is needed, and connects only for statements.
-func (o policyTestOptions) open(cmd *cobra.Command, file *policytest.File) (*engine.Policy, *enforce.Offline, error) {
+func (o policyTestOptions) open(cmd *cobra.Command, file *policytest.File) (target policytest.Target, err error) {
 	policyPath := cmp.Or(o.policy, file.Policy)
 	if policyPath != "" && !file.NeedsDatabase() {
-		policy, err := engine.LoadPolicy(policyPath)
-		return policy, nil, err
+		target.Policy, err = engine.LoadPolicy(policyPath)
+		return target, err
 	}
-	path, err := file.Mapping, error(nil)
+	path := file.Mapping
 	if path == "" || cmd.Flag(configFlag).Changed {
 		if path, err = configPath(cmd); err != nil && file.NeedsDatabase() {
-			return nil, nil, fmt.Errorf("tests of statements need a mapping: %w", err)
+			return target, fmt.Errorf("tests of statements need a mapping: %w", err)
 		} else if err != nil {
-			return nil, nil, fmt.Errorf("neither the tests nor --policy name a policy, so it is the mapping's: %w", err)
+			return target, fmt.Errorf("neither the tests nor --policy name a policy, so it is the mapping's: %w", err)
 		}
 	}
-	var m *mapping.Mapping
 	if policyPath == "" {
-		m, err = mapping.Load(path)
+		target.Mapping, err = mapping.Load(path)
 	} else {
-		m, err = mapping.LoadWith(path, policyPath)
+		target.Mapping, err = mapping.LoadWith(path, policyPath)
 	}
 	if err != nil {
-		return nil, nil, err
+		return target, err
 	}
-	if !file.NeedsDatabase() {
-		return m.Policy, nil, nil
+	if target.Policy = target.Mapping.Policy; file.NeedsDatabase() {
+		target.Offline, err = enforce.OpenOffline(cmd.Context(), target.Mapping)
 	}
-	offline, err := enforce.OpenOffline(cmd.Context(), m)
-	return m.Policy, offline, err
+	return target, err
 }
 
 func printTestResults(out io.Writer, policy *engine.Policy, results []policytest.Result) {

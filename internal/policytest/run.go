@@ -9,6 +9,7 @@ import (
 	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/obligations"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 // The outcomes of a test.
@@ -39,27 +40,35 @@ type Answer struct {
 	Masked       []string                 `json:"masked,omitempty"`
 	Message      string                   `json:"message,omitempty"`
 
-	byRow      bool // it holds only for the rows that meet a condition
-	unprepared bool // it is the answer to a statement that should only have set the scene
+	byRow      bool     // it holds only for the rows that meet a condition
+	filters    []string // the rules that then decide row by row
+	unprepared bool     // it is the answer to a statement that should only have set the scene
 }
 
-// Run decides every test. If the file needs a database, offline must have the same policy; otherwise it may be nil.
-func (f *File) Run(ctx context.Context, policy *engine.Policy, offline *enforce.Offline) ([]Result, error) {
+// Target is what tests run against. Only statements need more than the policy, which is then the mapping's.
+type Target struct {
+	Policy  *engine.Policy
+	Mapping *mapping.Mapping
+	Offline *enforce.Offline
+}
+
+// Run decides every test.
+func (f *File) Run(ctx context.Context, target Target) ([]Result, error) {
 	results := make([]Result, len(f.tests))
 	for i, t := range f.tests {
 		r := Result{File: f.Path, Line: t.line, Result: Passed, Expected: t.want.ruling}
 		if t.request != nil {
-			r.Name, r.Answer = cmp.Or(t.name, t.request.String()), t.request.decide(policy)
+			r.Name, r.Answer = cmp.Or(t.name, t.request.String()), t.request.decide(target.Policy)
 		} else {
 			var err error
-			if r.Answer, err = t.statement.decide(ctx, offline); err != nil {
+			if r.Answer, err = t.statement.decide(ctx, target); err != nil {
 				return nil, fmt.Errorf("%s:%d: %w", f.Path, t.line, err)
 			}
 			r.Name = cmp.Or(t.name, t.statement.String())
 		}
 		if t.want.ruling == "deny" && t.want.reason == "row" && r.Ruling == "allow" && r.byRow {
 			r.Result, r.Problems = Skipped, []string{"it is allowed for some rows, and only running it would tell whether this is one"}
-		} else if r.Problems = t.want.unmet(r.Answer, policy); r.Problems != nil {
+		} else if r.Problems = t.want.unmet(r.Answer, target.Policy); r.Problems != nil {
 			r.Result = Failed
 		}
 		results[i] = r
@@ -67,11 +76,11 @@ func (f *File) Run(ctx context.Context, policy *engine.Policy, offline *enforce.
 	return results, nil
 }
 
-// Unreached returns the rules that gave no test its ruling. A condition that could not be evaluated gave none.
+// Unreached returns the rules that gave a ruling in no test, even for some rows. A condition that could not be evaluated gave none.
 func Unreached(policy *engine.Policy, results []Result) []*engine.Rule {
 	reached := map[string]bool{}
 	for _, r := range results {
-		for _, id := range r.Rules {
+		for _, id := range slices.Concat(r.Rules, r.filters) {
 			reached[id] = reached[id] || r.Reason != "error"
 		}
 	}

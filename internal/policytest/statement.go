@@ -3,9 +3,11 @@ package policytest
 import (
 	"context"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/pgepal/pgepal/internal/advice"
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/internal/sqltext"
 	"github.com/pgepal/pgepal/internal/yamlfile"
@@ -52,9 +54,27 @@ func (r reader) statement(s yamlfile.Section) *statement {
 
 func (st *statement) String() string { return st.who.Role + " sends " + st.sql }
 
+var discardAll = regexp.MustCompile(`(?i)^\s*DISCARD\s+ALL\s*;?\s*$`)
+
+// explain takes what follows DISCARD ALL for a new connection. Within one script, no table is known after it.
+func (st *statement) explain(ctx context.Context, offline *enforce.Offline) (all []enforce.Explanation, err error) {
+	for texts := sqltext.Split(st.before + between + st.sql); len(texts) > 0; {
+		end := slices.IndexFunc(texts, discardAll.MatchString) + 1
+		if end == 0 {
+			end = len(texts)
+		}
+		some, err := offline.Explain(ctx, st.who, st.settings, strings.Join(texts[:end], between))
+		if err != nil {
+			return nil, err
+		}
+		all, texts = append(all, some...), texts[end:]
+	}
+	return all, nil
+}
+
 // decide answers for the first statement that is not allowed, or else for the last.
-func (st *statement) decide(ctx context.Context, offline *enforce.Offline) (Answer, error) {
-	all, err := offline.Explain(ctx, st.who, st.settings, st.before+between+st.sql)
+func (st *statement) decide(ctx context.Context, target Target) (Answer, error) {
+	all, err := st.explain(ctx, target.Offline)
 	if err != nil {
 		return Answer{}, err
 	}
@@ -69,6 +89,13 @@ func (st *statement) decide(ctx context.Context, offline *enforce.Offline) (Answ
 	a := Answer{
 		Ruling: e.Ruling, Reason: e.Reason, UserCategory: e.UserCategory, Rules: e.Rules, Obligations: e.Obligations, Message: e.Message, Masked: e.Masked,
 		byRow: len(e.Conditions) > 0, unprepared: at < len(sqltext.Split(st.before)) && e.Reason != "login",
+	}
+	if a.byRow {
+		for _, access := range e.Accesses {
+			for _, step := range advice.Path(target.Mapping, e.Outcome, access) {
+				a.filters = append(a.filters, step.Rule)
+			}
+		}
 	}
 	if a.unprepared {
 		a.Message = strings.TrimSpace(e.Statement) + ": " + a.Message

@@ -61,7 +61,7 @@ func (m *matcher) purposes(policy, preferences Terms) {
 	switch {
 	case preferences.AnyPurpose:
 	case policy.AnyPurpose:
-		m.mismatch("purpose", "the policy does not limit the purposes, and the preferences allow %s", preferences.purposesInWords())
+		m.mismatch("purpose", "the policy does not limit the purposes, and the preferences allow use %s", preferences.purposesInWords())
 	default:
 		for _, purpose := range policy.Purposes {
 			if !m.within.covers(preferences.Purposes, purpose) {

@@ -4,7 +4,7 @@ import "strings"
 
 // Words returns the terms as sentences. Those for a recipient are indented. No address is among them.
 func (t Terms) Words() []string {
-	lines := []string{"The data may be used for " + t.purposesInWords() + "."}
+	lines := []string{"The data may be used " + t.purposesInWords() + "."}
 	for _, o := range t.Obligations {
 		for _, trigger := range o.Triggers {
 			lines = append(lines, "Its holder must "+o.on(trigger).String()+".")
@@ -26,11 +26,11 @@ func (t Terms) Words() []string {
 func (t Terms) purposesInWords() string {
 	switch {
 	case t.AnyPurpose:
-		return "any purpose"
+		return "for any purpose"
 	case len(t.Purposes) == 0:
-		return "no purpose"
+		return "for no purpose"
 	}
-	return "only " + strings.Join(t.Purposes, ", ")
+	return "only for " + strings.Join(t.Purposes, ", ")
 }
 
 // String returns the obligation in words that follow "must". It leaves out the address.
