@@ -48,6 +48,9 @@ const clubViews = `
 CREATE VIEW cards WITH (security_invoker) AS SELECT id, name, email, ok, 'P' || id AS label, card FROM people;
 CREATE VIEW nested WITH (security_invoker) AS SELECT id, name, label FROM cards WHERE id < 7;
 CREATE VIEW fenced WITH (security_invoker, security_barrier) AS SELECT id, name, email FROM people WHERE name <> 'Eun';
+CREATE VIEW scored WITH (security_invoker) AS SELECT id, name FROM people WHERE score > 1 AND lower(name) IN ('ada', 'ben') AND name NOT IN ('x', 'y');
+CREATE VIEW jottings WITH (security_invoker) AS SELECT note AS "the text", ok AS agreed FROM notes;
+CREATE VIEW stays WITH (security_invoker) AS SELECT person_id AS guest, note FROM visits;
 CREATE VIEW joined WITH (security_invoker) AS SELECT v.id, p.name, v.note, p.email FROM visits v LEFT JOIN people p ON p.id = v.person_id;
 CREATE VIEW totals WITH (security_invoker) AS SELECT p.id, p.name, p.doc, count(v.id) AS n FROM people p LEFT JOIN visits v ON v.person_id = p.id GROUP BY p.id;
 `

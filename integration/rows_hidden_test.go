@@ -90,8 +90,6 @@ SELECT 1 FROM visits WHERE id = 2 AND person_id < (SELECT id FROM things)
 SELECT 1 FROM (SELECT * FROM visits WHERE person_id < (SELECT id FROM things)) s JOIN generate_series(2, 2) id USING (id)
 SELECT 1 FROM visits WHERE (id, person_id) = (2, 1 / length(current_setting('application_name')))
 SELECT 1 FROM visits WHERE id = 2 AND person_id IN (SELECT (SELECT id FROM things))
-SELECT 1 FROM visits v, things t WHERE v.id = 2 AND v.person_id = t.id AND t.id = (SELECT id FROM things)
-SELECT 1 FROM visits v, generate_series(1, 9) g WHERE v.id = 2 AND v.person_id = g AND g = (SELECT id FROM things)
 UPDATE cards SET name = 'n' WHERE email::int > 0
 UPDATE people SET email = email::int RETURNING email::int
 MERGE INTO people p USING things t ON t.id = p.id WHEN MATCHED AND p.email::int > 0 THEN UPDATE SET email = p.email::int
@@ -103,6 +101,30 @@ SET LOCAL plan_cache_mode = force_generic_plan ;; PREPARE q (text) AS DELETE FRO
 SET LOCAL plan_cache_mode = force_generic_plan ;; DELETE FROM visits WHERE id = 2 AND person_id < $1::text::int <- x
 `
 
+// equations make g equal to something that fails, and the planner may then test that on the hidden visit.
+const equations = `
+AND g = (SELECT id FROM things)
+AND (g = (SELECT id FROM things)) = true
+AND CASE WHEN true THEN g END = (SELECT id FROM things)
+AND int4(g) = (SELECT id FROM things)
+AND same(g, (SELECT id FROM things))
+AND g IN (SELECT id FROM things WHERE id = (SELECT id FROM things))
+AND g IN (SELECT name::int FROM things)
+AND EXISTS (SELECT FROM things u WHERE u.id = 1 AND g = u.name::int)
+AND EXISTS (SELECT FROM (SELECT g = (SELECT id FROM things) AS x) u WHERE x)
+GROUP BY g HAVING g = (SELECT id FROM things)
+GROUP BY g HAVING NOT g::int <> (SELECT id FROM things)
+GROUP BY g HAVING (g, 1) = ((SELECT id FROM things), 1) OR false AND count(*) > 0
+`
+
+// equated are statements in which the hidden visit's person is equal to g.
+const equated = `
+SELECT 1 FROM visits v, generate_series(1, 9) g WHERE v.id = 2 AND v.person_id = g ?
+SELECT 1 FROM visits v, things t (g) WHERE v.id = 2 AND v.person_id = g ?
+SELECT 1 FROM visits v WHERE v.id = 2 AND v.person_id IN (SELECT g FROM things t (g) WHERE true ?)
+SELECT 1 FROM visits v, (SELECT g FROM generate_series(1, 9) g WHERE true ?) s WHERE v.id = 2 AND v.person_id = s.g
+`
+
 var plannerSettings = []string{
 	"",
 	"-c cpu_operator_cost=0 -c enable_indexscan=off -c enable_bitmapscan=off",
@@ -112,12 +134,19 @@ var plannerSettings = []string{
 
 func TestAHiddenRowNeverShowsInWhatAClientComputes(t *testing.T) {
 	// An equality is what the planner tests last among equals, and a dear function what it tests last of all.
-	s := club(t, "CREATE FUNCTION dear(boolean) RETURNS boolean LANGUAGE plpgsql STABLE COST 10000 AS 'BEGIN RETURN $1; END';")
+	s := club(t, "CREATE FUNCTION dear(boolean) RETURNS boolean LANGUAGE plpgsql STABLE COST 10000 AS 'BEGIN RETURN $1; END';"+
+		"CREATE FUNCTION same(int, int) RETURNS boolean LANGUAGE sql IMMUTABLE AS 'SELECT $1 = $2';")
 	s.Mapping = strings.Replace(s.Mapping, "MarketingOptIn: ok, Age: age", "MarketingOptIn: dear(ok), Age: age", 1)
 	with, without := deploy(t, s), deploy(t, s)
 	query(t, without.Direct.connect(t, pgserver.Superuser),
 		"DELETE FROM people WHERE ok IS NOT TRUE; DELETE FROM visits WHERE note = 'secret'; DELETE FROM notes WHERE NOT ok")
 	scripts := scriptsOf(moreProbes)
+	for _, place := range scriptsOf(equated) {
+		for _, equation := range scriptsOf(equations) {
+			scripts = append(scripts, strings.Replace(place, "?", equation, 1))
+		}
+	}
+	always := len(scripts)
 	for _, place := range scriptsOf(places) {
 		for _, probe := range scriptsOf(probes) {
 			script := strings.Replace(place, "?", probe, 1)
@@ -132,7 +161,7 @@ func TestAHiddenRowNeverShowsInWhatAClientComputes(t *testing.T) {
 			options := "options='" + settings + "'"
 			got, want := observe(t, with.Proxy, "member", options), observe(t, without.Proxy, "member", options)
 			for n, script := range scripts {
-				if i > 0 && n >= len(scriptsOf(moreProbes)) && n%3 != i-1 {
+				if i > 0 && n >= always && n%3 != i-1 {
 					continue // each combination meets the default plan and one other
 				}
 				g, w := got.see(t, "simple", script), want.see(t, "simple", script)
@@ -196,10 +225,14 @@ func TestAClientCannotGetRoundAFilter(t *testing.T) {
 	t.Run("where none can be placed, or its plan would tell", func(t *testing.T) {
 		conn := d.Proxy.connect(t, "member")
 		query(t, conn, "PREPARE q AS TABLE people; CREATE TEMP VIEW mine AS SELECT id, name FROM people WHERE email::int > 0")
+		query(t, conn, `CREATE TEMP VIEW parted AS SELECT id FROM people WHERE email::text[] IS NULL; CREATE TEMP VIEW keyless AS SELECT name FROM people;
+			CREATE TEMP VIEW under AS SELECT id, email::numeric AS n FROM people; CREATE TEMP VIEW matching AS SELECT id FROM people WHERE docs = docs`)
+		query(t, conn, "CREATE TEMP VIEW stacked AS SELECT id FROM under WHERE n > 0")
 		for _, sql := range []string{
 			"SELECT name_of(2)", "TABLE stored_names", "COPY stored_names TO STDOUT", "DO $$BEGIN PERFORM FROM people; END$$", "TRUNCATE people",
 			"EXPLAIN TABLE people", "EXPLAIN ANALYZE SELECT 1 FROM cards", "EXPLAIN EXECUTE q", "EXPLAIN DELETE FROM notes",
 			"EXPLAIN CREATE TEMP TABLE x AS TABLE people", "EXPLAIN DECLARE c CURSOR FOR TABLE people", "UPDATE mine SET name = ''",
+			"DELETE FROM parted", "DELETE FROM stacked", "DELETE FROM matching", "DELETE FROM keyless",
 			`SELECT 1 FROM people "pgepal row"`,
 			`DELETE FROM people p WHERE EXISTS (SELECT FROM things "pgepal gate" WHERE p.email::int = 1)`,
 			`DELETE FROM people p WHERE EXISTS (SELECT FROM things U&"\0070gepal\+000020gate" WHERE p.email::int = 1)`,

@@ -152,6 +152,10 @@ UPDATE people p SET age = 2 WHERE EXISTS (SELECT p.* FROM things WHERE things.id
 UPDATE visits SET day = '2020-01-01'
 UPDATE cards SET name = 'n' WHERE label IN ('P1', 'P2') RETURNING *
 UPDATE fenced SET name = 'n' RETURNING id
+UPDATE scored SET name = 'n' RETURNING id
+UPDATE jottings SET "the text" = 'n' WHERE "the text"::int > 1 RETURNING *
+DELETE FROM stays p WHERE note::int > 1 OR guest = 2
+DELETE FROM stays
 DELETE FROM nested WHERE lower(name) = 'ada'
 DELETE FROM people
 UPDATE people SET age = 1 WHERE (id, age) IN ((1, 40), (2, abs(age)), (3, 10)) RETURNING id

@@ -36,21 +36,6 @@ func (a *analyzer) output(sc *scope, n *pg.Node) value {
 	return v
 }
 
-// equatedLate covers an equality in HAVING between a column and something that can fail. The planner may
-// move it into WHERE, and from there onto any column that is equal to this one.
-func (a *analyzer) equatedLate(sc *scope, n *pg.Node) {
-	for _, arg := range n.GetBoolExpr().GetArgs() {
-		a.equatedLate(sc, arg)
-	}
-	if e := n.GetAExpr(); e != nil && slices.Contains([]string{"=", "<>"}, lastName(e.Name)) {
-		for _, pair := range [][2]*pg.Node{{e.Lexpr, e.Rexpr}, {e.Rexpr, e.Lexpr}} {
-			if pair[0].GetColumnRef() != nil && pair[1].GetColumnRef() == nil && !a.harmless(sc, pair[1]) && !a.staysPut(sc, pair[1]) {
-				a.exposeAll = true
-			}
-		}
-	}
-}
-
 // onlyRow notes a VALUES of one row, which the planner treats as a select list.
 func (a *analyzer) onlyRow(sc *scope, exprs []*pg.Node, row *shape) {
 	if !slices.ContainsFunc(exprs, func(n *pg.Node) bool { return !a.harmless(sc, n) }) {
@@ -90,7 +75,7 @@ func (a *analyzer) staysPut(sc *scope, n *pg.Node) bool {
 // only test in a table's scan fails on whichever row comes first, so it keeps its index.
 func (a *analyzer) exposeLazy() {
 	all := a.out.Text.conjuncts
-	if a.out.Text.inlined == nil && !slices.ContainsFunc(all, func(t *conjunct) bool { return t.lazy }) {
+	if a.out.Text.inlined == nil && !a.out.Text.equatesLate && !slices.ContainsFunc(all, func(t *conjunct) bool { return t.lazy || !t.tame }) {
 		return
 	}
 	isInlined := func(n *node) bool { _, is := a.out.Text.inlined[n]; return is }
@@ -107,11 +92,8 @@ func (a *analyzer) exposeLazy() {
 				tests[site]++
 			}
 		}
-		if slices.Contains(t.columns, nil) {
-			compared[t] = append(compared[t], nil) // columns that come from no table cannot be told apart
-		}
 	}
-	a.spreadLaziness(all, compared)
+	a.spreadLaziness(all)
 	speaks := false // a notice, unlike an error, comes for each row
 	for key := range a.bodies {
 		f := a.cat.Function(key.function)
@@ -120,34 +102,6 @@ func (a *analyzer) exposeLazy() {
 	for _, t := range all {
 		if t.tame && t.lazy && (speaks || slices.ContainsFunc(sitesOf(compared[t]), func(s *Site) bool { return tests[s] > 1 })) {
 			t.expose()
-		}
-	}
-}
-
-// spreadLaziness follows the planner, which takes a = b and b = c to mean a = c.
-func (a *analyzer) spreadLaziness(all []*conjunct, compared map[*conjunct][]*node) {
-	equated := map[*node][]*conjunct{}
-	var lazy []*conjunct
-	for _, t := range all {
-		if e := t.whole.GetAExpr(); e != nil && !slices.Contains([]string{"=", "<>"}, e.Name[len(e.Name)-1].GetString_().Sval) || t.whole.GetNullTest() != nil {
-			continue
-		}
-		for _, n := range compared[t] {
-			equated[n] = append(equated[n], t)
-		}
-		if t.lazy {
-			lazy = append(lazy, t)
-		}
-	}
-	for i := 0; i < len(lazy); i++ {
-		for _, n := range compared[lazy[i]] {
-			for _, t := range equated[n] {
-				// A comparison with a constant passes nothing on.
-				if !t.lazy && (len(t.columns) > 1 || t.whole.GetSubLink() != nil) {
-					t.lazy, lazy = true, append(lazy, t)
-				}
-			}
-			delete(equated, n)
 		}
 	}
 }

@@ -25,7 +25,9 @@ type Text struct {
 	// each computed output of a subquery with the values that it computes with.
 	conjuncts []*conjunct
 	inlined   map[*node][]*node
-	casts     map[string][]string // the different ways in which each parameter is cast
+	// equatesLate is true where a HAVING may become an equality in WHERE.
+	equatesLate bool
+	casts       map[string][]string // the different ways in which each parameter is cast
 }
 
 // SiteKind is the way in which a relation is named.
@@ -165,6 +167,7 @@ func (a *analyzer) finishSites(reached []*node) {
 		}
 	}
 	a.exposeLazy()
+	a.noteComputing()
 	a.exposeInlined()
 	for _, n := range a.reach(a.exposed, values) {
 		if u := n.use; u != nil && u.site != nil {

@@ -11,13 +11,14 @@ import (
 // in the table's scan. An expression that also names the gate can only run in a join, on rows that the scan
 // has let through. That holds whatever the costs and the planner's settings are.
 //
-// OFFSET 0 keeps the planner from folding the gate away. The one that joins a statement's target has no
-// columns, which RETURNING * would show.
+// The planner must not fold the gate away. That of a read is a call of a stable function, since a subquery
+// without FROM would rule out a parallel plan. That of a statement's target has OFFSET 0, and no columns,
+// which RETURNING * would show.
 const (
 	gateName = `"pgepal gate"`
 
-	scanGate   = `(SELECT true AS open OFFSET 0) AS ` + gateName
-	scanIsOpen = gateName + `.open`
+	scanGate   = `pg_catalog.now() AS ` + gateName + ` (open)`
+	scanIsOpen = gateName + `.open IS NOT NULL`
 
 	targetGate   = `(SELECT OFFSET 0) AS ` + gateName
 	targetIsOpen = gateName + `.* IS NULL`

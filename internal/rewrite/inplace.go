@@ -16,7 +16,7 @@ var clauseEnds = []string{"where", "group", "having", "window", "order", "limit"
 // filterInPlace leaves a table where it is and adds its filter to the query's WHERE, if that is plainly the
 // same as a subquery. It spares the server a sixth of the time of a lookup.
 func (s *splicer) filterInPlace(site *lineage.Site, p *Protection) bool {
-	if s.text.SQL != "" || site.View != nil || p.Filter.Subqueries || needsGate(site) || s.listsColumns(site) ||
+	if s.text.SQL != "" || site.View != nil || p.Filter.shadows(sqltext.QuoteName(site.Alias)) || needsGate(site) || s.listsColumns(site) ||
 		slices.ContainsFunc(slices.Collect(maps.Keys(p.Masks)), func(column string) bool { return site.Used[column] }) ||
 		!site.Aliased && slices.ContainsFunc(s.text.Sites, func(other *lineage.Site) bool { return other.Alias == site.Alias && other.Relation != site.Relation }) {
 		return false

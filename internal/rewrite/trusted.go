@@ -8,39 +8,8 @@ import (
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
-	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
-
-// rowMark stands for the row's alias in RowSQL. No literal can contain it.
-const rowMark = "\x00"
-
-// RowSQL is an expression over a row whose alias is not known yet.
-type RowSQL struct {
-	SQL string
-	// Subqueries is true where it has one, whose aliases could be the same as the row's.
-	Subqueries bool
-}
-
-// For returns the expression for a row of the given quoted alias.
-func (e RowSQL) For(alias string) string {
-	if !e.Subqueries || alias == schema.Row {
-		return "(" + strings.ReplaceAll(e.SQL, rowMark, alias) + ")"
-	}
-	var columns []string
-	for _, after := range strings.Split(e.SQL, rowMark)[1:] {
-		l := sqltext.Lexer{Text: after[1:]}
-		name := l.Of(l.Next())
-		if name[0] == '*' {
-			columns = []string{alias + ".*"}
-			break
-		}
-		if column := alias + "." + name; !slices.Contains(columns, column) {
-			columns = append(columns, column)
-		}
-	}
-	return "(SELECT " + e.For(schema.Row) + " FROM (SELECT " + strings.Join(columns, ", ") + ") AS " + schema.Row + ")"
-}
 
 // Expression turns an expression of the mapping, from lineage.Expression, into SQL whose every name
 // means the same under the client's search_path.

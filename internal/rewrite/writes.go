@@ -1,12 +1,10 @@
 package rewrite
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
-	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
 
@@ -123,44 +121,6 @@ func (s *splicer) gateTarget(site *lineage.Site, after int) {
 		}
 		return ""
 	}
-}
-
-// throughView returns a filter for a view that is written to, which finds the table's row by its key.
-func (s *splicer) throughView(site *lineage.Site, alias string) string {
-	refuse := func(why string) {
-		cannot("Write to the table instead.", "only some rows of %s are allowed, and the view %s %s", s.firstProtected(site), site.Relation.Name.Name, why)
-	}
-	var chain []*lineage.Site
-	base := site
-	for base.View != nil {
-		chain = append(chain, base)
-		others := slices.ContainsFunc(base.View.Sites, func(inner *lineage.Site) bool {
-			return inner != base.Base && (s.protection(inner) != nil || s.affects(inner.View))
-		})
-		if base.Base == nil || others || base != site && s.protection(base) != nil {
-			refuse("reads more than one table")
-		}
-		if base.View.Computes {
-			refuse("has a condition that could fail on a hidden one")
-		}
-		base = base.Base
-	}
-	p := s.protection(base)
-	if p == nil || p.Filter.SQL == "" || base.Relation.PrimaryKey == nil || base.Relation.Kind == catalog.Table && base.Relation.Children != nil {
-		refuse("has no key for them")
-	}
-	var same []string
-	for _, key := range base.Relation.PrimaryKey {
-		name := key
-		for _, view := range slices.Backward(chain) {
-			if name = view.Exposes[name]; name == "" {
-				refuse("does not show their primary key")
-			}
-		}
-		same = append(same, schema.Row+"."+sqltext.QuoteName(key)+" OPERATOR(pg_catalog.=) "+alias+"."+sqltext.QuoteName(name))
-	}
-	s.need(base.Relation.Name)
-	return "((SELECT " + p.Filter.For(schema.Row) + " FROM " + qualified(base.Relation.Name) + " AS " + schema.Row + " WHERE " + strings.Join(same, " AND ") + ") IS TRUE)"
 }
 
 // maskReturning masks the target's columns in RETURNING, the only place where a write may name one.
