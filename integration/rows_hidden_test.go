@@ -275,6 +275,24 @@ func TestAClientCannotGetRoundAFilter(t *testing.T) {
 		query(t, conn, "DECLARE c CURSOR WITH HOLD FOR SELECT id FROM people /*epal.purpose='payment'*/")
 		wantDenial(t, failureOf(t, conn, "FETCH ALL FROM c"), "opaque")
 	})
+	t.Run("by a cursor on a row that has since been hidden", func(t *testing.T) {
+		const cursor = "DECLARE c CURSOR FOR SELECT id FROM people ;; MOVE c ;; " +
+			"UPDATE people SET ok = false, email = 'secret' WHERE id = 1 /*epal.purpose='payment'*/ ;; "
+		for write, want := range map[string]string{
+			"UPDATE people SET ok = true":                        "42501 row",
+			"UPDATE people SET ok = 't'":                         "42501 row",
+			"UPDATE people SET ok = true, email = email::int":    "42501 row",
+			"UPDATE people SET (email, ok) = (email::int, true)": "several columns",
+			"UPDATE people SET docs[1] = NULL, ok = true":        "part of one",
+			"UPDATE people SET code = DEFAULT":                   "only defaults",
+			"DELETE FROM people":                                 "in a DELETE",
+		} {
+			got := observe(t, d.Proxy, "member").see(t, "simple", cursor+write+" WHERE CURRENT OF c")
+			if !strings.Contains(got, want) || strings.Contains(got, "secret") {
+				t.Errorf("%s: %s", write, got)
+			}
+		}
+	})
 	t.Run("by an upsert", func(t *testing.T) {
 		o := observe(t, d.Proxy, "member")
 		got := o.see(t, "simple", "INSERT INTO people AS p (id, name, ok) VALUES (2, '', true) ON CONFLICT (id) DO UPDATE SET email = p.email::int WHERE tell(p.email)")

@@ -89,6 +89,9 @@ SELECT name, (SELECT count(*) FROM visits v WHERE v.person_id = p.id) FROM peopl
 SELECT name, rank() OVER (ORDER BY age), json_agg(doc) FROM people GROUP BY id
 SELECT id, name, grouping(age) FROM people GROUP BY id, ROLLUP (age)
 SELECT id, age AS a, name FROM people GROUP BY CUBE (a), 1
+SELECT id, name, doc, age, count(*) FROM people WHERE abs(id) > 0 GROUP BY GROUPING SETS ((id, age), GROUPING SETS (id, (boss, id))) HAVING name > ''
+SELECT note, count(*) FROM things LEFT JOIN visits v USING (id) GROUP BY v.day, GROUPING SETS (v.id, (v.id, things.name))
+SELECT id, count(name) FROM people WHERE abs(id) > 0 GROUP BY GROUPING SETS (id, age, ROLLUP (id))
 SELECT DISTINCT ON (name) name, id FROM people WHERE lower(name) > '' AND name > '' ORDER BY name, id DESC
 SELECT * FROM totals WHERE id < 4
 SELECT id FROM people p WHERE abs(id) > 0 ORDER BY id LIMIT 2 FOR UPDATE OF p SKIP LOCKED
@@ -132,6 +135,7 @@ CREATE TEMP TABLE kept AS SELECT id, name, score FROM people WHERE abs(id) > 0 ;
 SELECT id, code INTO TEMP kept FROM people ;; INSERT INTO kept SELECT id, note FROM notes ;; TABLE kept
 !SELECT 'é', id FROM people WHERE abs(id) > 0 AND age = 'x'
 !SELECT id FROM people, visits
+!SELECT name FROM people WHERE abs(id) > 0 GROUP BY GROUPING SETS (id, age)
 !SELECT people.id FROM people JOIN visits ON true WHERE count(*) > 1
 !SELECT 1; SELECT id FROM cards WHERE id = 'x'
 !SELECT id FROM people WHERE id = $1 AND age = 'x' <- 1
@@ -150,6 +154,10 @@ UPDATE people SET age = 2 WHERE ctid = '(0,2)' OR ctid::text = '(0,4)'
 UPDATE people SET age = 2 WHERE id IN (SELECT id FROM people ORDER BY id LIMIT 2 FOR UPDATE)
 UPDATE people p SET age = 2 WHERE EXISTS (SELECT p.* FROM things WHERE things.id = p.id)
 UPDATE visits SET day = '2020-01-01'
+DECLARE c CURSOR FOR SELECT id FROM people ;; MOVE 2 IN c ;; UPDATE people SET name = 'n', age = NULL, code = DEFAULT WHERE CURRENT OF c RETURNING *
+DECLARE c CURSOR FOR SELECT id FROM people WHERE abs(id) > 1 FOR UPDATE ;; FETCH c ;; UPDATE people p SET score = ($1), name = $2 WHERE CURRENT OF c RETURNING score <- 1.234|n
+DECLARE c CURSOR FOR SELECT * FROM visits FOR UPDATE ;; MOVE 2 IN c ;; UPDATE visits AS set SET note = note IS DISTINCT FROM 'x', id=-1, day = '2020-01-01' WHERE CURRENT OF c
+DECLARE c CURSOR FOR TABLE notes ;; FETCH c ;; UPDATE notes SET note = (t.id) + (notes.id), ok = true FROM things t JOIN things u ON (t.id, u.id) = (1, 2) WHERE CURRENT OF c
 UPDATE cards SET name = 'n' WHERE label IN ('P1', 'P2') RETURNING *
 UPDATE fenced SET name = 'n' RETURNING id
 UPDATE scored SET name = 'n' RETURNING id

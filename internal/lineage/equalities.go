@@ -44,7 +44,7 @@ func (t *conjunct) passesOn() bool { return len(t.columns) > 1 || t.whole.GetSub
 // equatedBy returns the values that a conjunct may declare equal to something. Those that come from no table cannot
 // be told apart, and nil stands for them all.
 func (a *analyzer) equatedBy(t *conjunct) (members []*node) {
-	if t.whole.GetSubLink() != nil || t.whole != nil && a.hidesEquality(t.whole) {
+	if t.whole.GetSubLink().GetSubLinkType() == pg.SubLinkType_ANY_SUBLINK || t.whole != nil && (t.lazy || !t.tame) && a.hidesEquality(t.whole) {
 		return append(a.reach([]*node{t.result}, values), nil)
 	}
 	if e := t.whole.GetAExpr(); e != nil && !isEquality(e) || t.whole.GetNullTest() != nil {

@@ -92,10 +92,7 @@ func (a *analyzer) plainSelect(sc *scope, s *pg.SelectStmt, q *query, outermost 
 		}
 	}
 	a.targets(sc, s.TargetList, q)
-	grouped := map[*item][]string{}
-	for _, n := range s.GroupClause {
-		a.groupBy(sc, n, q, grouped)
-	}
+	a.groupBy(sc, s.GroupClause, q)
 	// HAVING moves into WHERE where it has no aggregate.
 	clause := sc.level.clause
 	sc.level.clause = Condition
@@ -180,35 +177,6 @@ func (a *analyzer) outputOrExpr(sc *scope, n *pg.Node, q *query, preferInput boo
 		}
 	}
 	return q.columns[i].value
-}
-
-func (a *analyzer) groupBy(sc *scope, n *pg.Node, q *query, grouped map[*item][]string) {
-	if set := n.GetGroupingSet(); set != nil {
-		for _, member := range set.Content {
-			a.groupBy(sc, member, q, nil)
-		}
-		return
-	}
-	if row := n.GetRowExpr(); row != nil && row.RowFormat == pg.CoercionForm_COERCE_IMPLICIT_CAST {
-		for _, member := range row.Args {
-			a.groupBy(sc, member, q, grouped)
-		}
-		return
-	}
-	v := a.outputOrExpr(sc, n, q, true)
-	q.rows.need(v.node)
-	if grouped == nil && v.origin != nil && slices.Contains(q.tables, v.origin.item) {
-		v.origin.item.site.InSets = append(v.origin.item.site.InSets, v.origin.column)
-	}
-	if v.origin == nil || grouped == nil || !slices.Contains(q.tables, v.origin.item) {
-		return
-	}
-	it := v.origin.item
-	grouped[it] = append(grouped[it], v.origin.column)
-	missing := slices.ContainsFunc(it.rel.PrimaryKey, func(key string) bool { return !slices.Contains(grouped[it], key) })
-	if it.rel.PrimaryKey != nil && !missing {
-		it.site.GroupedAt = sc.unit.tree.Offset(max(n.GetColumnRef().GetLocation(), n.GetAConst().GetLocation()))
-	}
 }
 
 func (a *analyzer) sorted(sc *scope, by *pg.SortBy, v value) *node {

@@ -55,7 +55,9 @@ type Site struct {
 	Names    []string // what its columns go by
 	Sampled  bool
 	Upsert   bool
-	Copies   []string // the columns that COPY sends
+	// Positioned is true under WHERE CURRENT OF, which takes no further condition.
+	Positioned bool
+	Copies     []string // the columns that COPY sends
 
 	// Fixed says why no filter can be placed here, such as "inside the function f".
 	Fixed string

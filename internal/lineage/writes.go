@@ -188,9 +188,7 @@ func (a *analyzer) chooseRows(d dml, from []*pg.Node, where *pg.Node) *node {
 	d.sc.items = []*item{d.target}
 	a.fromList(d.sc, from, chosen)
 	chosen.rows.need(a.condition(d.sc, where, true))
-	if where.GetCurrentOfExpr() != nil {
-		d.target.site.Fixed = "under WHERE CURRENT OF"
-	}
+	d.target.site.Positioned = where.GetCurrentOfExpr() != nil
 	d.sees.need(chosen.rows)
 	return chosen.rows
 }

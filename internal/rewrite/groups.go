@@ -97,7 +97,12 @@ func (s *splicer) regroup(site *lineage.Site) {
 	for _, name := range systemColumns(site) {
 		more.WriteString(", " + alias + "." + name)
 	}
-	s.insert(s.dotted(s.at(site.GroupedAt)), more.String())
+	item := s.at(site.GroupedAt)
+	end := s.dotted(item)
+	if s.keyword(item) == "grouping" && s.keyword(end) == "sets" {
+		end = s.find(end+2) + 1
+	}
+	s.insert(end, more.String())
 	s.columns[site] = func(_ *lineage.Star, c lineage.StarColumn) string {
 		if s.groupable(site.Relation.Column(c.Column)) {
 			return ""

@@ -28,9 +28,13 @@ func (s *splicer) target(site *lineage.Site, p *Protection) {
 	}
 	s.need(site.Relation.Name)
 	_, after := s.name(site)
+	refuse := "pgepal.deny_row(" + sqltext.QuoteString(s.firstProtected(site).String()) + ")"
+	if site.Positioned {
+		s.positioned(site, after, "CASE WHEN "+filter+" THEN TRUE ELSE "+refuse+" END")
+		return
+	}
 	if site.Upsert {
 		// The condition is tested before SET is evaluated, and only for the row that was met.
-		refuse := "pgepal.deny_row(" + sqltext.QuoteString(s.firstProtected(site).String()) + ")"
 		action := s.find(after, "do")
 		for action < len(s.tokens) && s.keyword(action+1) != "update" { // DO can be a label too
 			action = s.find(action+1, "do")
