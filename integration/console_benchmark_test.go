@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"syscall"
 	"testing"
 	"time"
 
@@ -93,9 +94,11 @@ func benchmarkDenials(b *testing.B, m *mapping.Mapping, records int) {
 	c.Close()
 	_, restarted := start()
 	defer c.Close()
+	before := processorTime()
 	for b.Loop() {
 		get("/")
 	}
+	b.ReportMetric((processorTime()-before).Seconds()/float64(b.N), "s-cpu/op")
 	runtime.GC()
 	var memory runtime.MemStats
 	runtime.ReadMemStats(&memory)
@@ -103,4 +106,10 @@ func benchmarkDenials(b *testing.B, m *mapping.Mapping, records int) {
 	b.ReportMetric(indexed.Seconds(), "s-indexed")
 	b.ReportMetric(restarted.Seconds(), "s-after-restart")
 	b.ReportMetric(float64(memory.HeapAlloc>>20), "MB-heap")
+}
+
+func processorTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // it fails only for another first argument
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

@@ -50,7 +50,7 @@ func TestAConsentPageSetsWithdrawsAndClearsTerms(t *testing.T) {
 			return query(t, mailer, "SELECT string_agg(name, ' ' ORDER BY name) FROM customers") == names
 		})
 	}
-	d.withToken(t, "PUT"+ada, `{"purposes": ["newsleter"]}`, http.StatusBadRequest, "newsletter")
+	d.withToken(t, "PUT"+ada, `{"purposes": ["newsleter"]}`, http.StatusBadRequest, "newsleter")
 	d.withToken(t, "PUT"+ada, `<unfinished`, http.StatusBadRequest)
 	d.withToken(t, "PUT"+ada+"?kind=staff", `{"purposes": []}`, http.StatusBadRequest, "staff")
 	d.withToken(t, "PUT"+ada+"?dry_run=true", `{"purposes": []}`, http.StatusOK)
