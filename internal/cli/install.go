@@ -32,7 +32,7 @@ It needs the tables' owner, with CREATE on the database, and no superuser and no
 mapping's upstream, or to --as, and grants the user of upstream what the proxy needs in the pgepal schema.
 
 --uninstall removes the schema and every trigger. It says what would be lost, and keeps duties that are not done,
-legal holds and copies of journal records unless it is given --force.`,
+legal holds, preferences and copies of journal records unless it is given --force.`,
 		Example: `  pgepal install --print
   pgepal install
   pgepal install --as "$OWNER_URL"
@@ -56,7 +56,7 @@ legal holds and copies of journal records unless it is given --force.`,
 	flags.StringVar(&o.owner, "as", "", "connect to this `URL` as the tables' owner, in place of upstream")
 	flags.BoolVar(&o.print, "print", false, "print the SQL for review or for psql, and change nothing")
 	flags.BoolVar(&o.uninstall, "uninstall", false, "remove the schema and every trigger")
-	flags.BoolVar(&o.force, "force", false, "with --uninstall: drop duties, holds and journal copies too")
+	flags.BoolVar(&o.force, "force", false, "with --uninstall: drop duties, holds, preferences and journal copies too")
 	return cmd
 }
 

@@ -168,7 +168,7 @@ func (s *Store) adoptBatch(ctx context.Context, t *schema.Table, a Adoption, ter
 			SELECT first, first, $2::oid, f.version, $3, f.key, f.subject, owed
 			FROM found f, jsonb_array_elements($4) owed, pgepal.first_due(owed, CASE WHEN isfinite(f.stored) THEN f.stored END) first
 			WHERE isfinite(f.stored) AND first IS DISTINCT FROM 'infinity' AND NOT EXISTS (
-				SELECT FROM pgepal.duties d WHERE d.relation = $2::oid AND d.key = f.key
+				SELECT FROM pgepal.duties d WHERE d.relation = $2::oid AND d.key = f.key AND d.person IS NULL
 					AND d.terms->'obligation' = owed->'obligation' AND d.terms->'on' = owed->'on' OFFSET 0)
 			RETURNING due
 		)

@@ -10,10 +10,7 @@ import (
 	"github.com/pgepal/pgepal/internal/schema"
 )
 
-// AgreedRule stands where a rule's id would, in the duties that a subject's own terms ask for.
-const AgreedRule = "preferences"
-
-// Agreed are the terms of such a duty.
+// Agreed are the terms of a duty that a subject's own terms ask for.
 type Agreed struct {
 	schema.Terms
 	Months int `json:"months,omitempty"` // on top of After

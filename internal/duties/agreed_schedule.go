@@ -114,16 +114,21 @@ func (s *Store) Reschedule(ctx context.Context, tx pgx.Tx, kind string, change i
 	if err != nil || !obliged && !owes {
 		return r, err
 	}
-	tag, err := tx.Exec(ctx, `DELETE FROM pgepal.duties d USING pgepal.subjects s JOIN pgepal.terms o ON o.id = s.terms
-		WHERE s.change = $1 AND s.kind = $2 AND d.person = ARRAY[s.kind, s.subject] AND d.relation IS NOT NULL AND d.terms <> ALL (o.duties)`, change, kind)
-	if r.Cancelled = tag.RowsAffected(); err != nil || !owes {
-		return r, err
-	}
 	if _, err := tx.Exec(ctx, "INSERT INTO pgepal.unsettled (change, kind) VALUES ($1, $2)", change, kind); err != nil {
 		return r, err
 	}
-	r.Scheduled, err = s.scheduleKind(ctx, tx, kind, fmt.Sprintf("s.change = %d", change))
+	subjects := fmt.Sprintf("s.change = %d", change)
+	if r.Cancelled, err = cancelReplaced(ctx, tx, kind, subjects); err == nil && owes {
+		r.Scheduled, err = s.scheduleKind(ctx, tx, kind, subjects)
+	}
 	return r, err
+}
+
+// cancelReplaced ends the duties that their terms no longer ask for, where a condition holds of the subject s.
+func cancelReplaced(ctx context.Context, tx pgx.Tx, kind, which string) (int64, error) {
+	tag, err := tx.Exec(ctx, `DELETE FROM pgepal.duties d USING pgepal.subjects s JOIN pgepal.terms o ON o.id = s.terms
+		WHERE s.kind = $1 AND `+which+` AND d.person = ARRAY[s.kind, s.subject] AND d.relation IS NOT NULL AND d.terms <> ALL (o.duties)`, kind)
+	return tag.RowsAffected(), err
 }
 
 // Unschedule ends the duties that a subject's own terms asked for.

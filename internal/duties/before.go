@@ -17,6 +17,11 @@ import (
 // After an error the statement must be refused.
 func (r *Runner) Before(record *obligations.Record) error {
 	for _, o := range record.Obligations {
+		if o.ID == schema.AgreedPrefix+mapping.DoSecureLog {
+			if err := r.store.journal.Sync(); err != nil {
+				return err
+			}
+		}
 		entry := r.store.m.Obligations[o.ID]
 		if entry == nil || entry.Do == mapping.DoLog || !record.Enforced {
 			continue
@@ -100,7 +105,8 @@ func (r *Runner) owe(ctx context.Context, entry *mapping.Obligation, terms schem
 // may have decided and that no database trigger will see. The trigger is empty if there are none.
 func (r *Runner) occasion(record *obligations.Record, entry *mapping.Obligation, rule string) (on string, accesses []obligations.Access) {
 	m, allowed := r.store.m, record.Ruling == engine.Allow.String()
-	sent := slices.ContainsFunc(record.Accesses, func(a obligations.Access) bool { return a.Op == string(mapping.CopyOut) })
+	sent := schema.ThirdParty(m, record.UserCategory) ||
+		slices.ContainsFunc(record.Accesses, func(a obligations.Access) bool { return a.Op == string(mapping.CopyOut) })
 	decidedAny := false
 	for _, a := range record.Accesses {
 		op := mapping.Op(a.Op)

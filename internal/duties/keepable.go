@@ -57,8 +57,9 @@ func (f *findings) checkPolicy() (stateful []string) {
 			if _, err := schema.TermsOf(entry, rule.ID, o, entry.On[0]); err != nil {
 				f.cannotKeep(o.ID, "%v", err)
 			}
-			if entry.Fires(mapping.OnSent) && f.m.Actions[mapping.CopyOut] == "" {
-				f.cannotKeep(o.ID, "on: sent is COPY TO, which has no action; add copy_out under actions")
+			if entry.Fires(mapping.OnSent) && f.m.Actions[mapping.CopyOut] == "" &&
+				!slices.ContainsFunc(f.m.Policy.Vocabulary().UserCategories().IDs(), func(id string) bool { return schema.ThirdParty(f.m, id) }) {
+				f.cannotKeep(o.ID, "on: sent is COPY TO, which has no action, or a read by a third party, of which there is none; add copy_out under actions")
 			}
 			if entry.Erases() && entry.Fires(mapping.OnAccessed) && (rule.Ruling != engine.Allow || schema.AllowsReads(f.m, rule, entry)) {
 				f.cannotKeep(o.ID, "do: %s on: accessed needs to know the rows, and rule %s decides reads or denies, where they are not known; "+

@@ -35,6 +35,7 @@ type task struct {
 	Relation   uint32
 	Do         string
 	Categories []string
+	Agreed     bool // a subject's own terms ask for it
 
 	row           pgtype.TID
 	state, reason string // set if it cannot be carried out now
@@ -43,7 +44,7 @@ type task struct {
 	takes         []place // the other rows that its deletion deletes
 }
 
-const taskColumns = `d.id, d.relation::oid, d.terms->>'do', CASE d.terms->>'do' WHEN 'anonymize' THEN d.terms->'categories' END`
+const taskColumns = `d.id, d.relation::oid, d.terms->>'do', CASE d.terms->>'do' WHEN 'anonymize' THEN d.terms->'categories' END, d.person IS NOT NULL`
 
 func (t *task) stop(state, reason string) {
 	if t.state == "" {
@@ -109,7 +110,7 @@ func alike(tasks []*task) (groups [][]*task) {
 				continue
 			}
 			i := slices.IndexFunc(groups, func(g []*task) bool {
-				return g[0].Relation == t.Relation && g[0].Do == t.Do && slices.Equal(g[0].Categories, t.Categories)
+				return g[0].Relation == t.Relation && g[0].Do == t.Do && g[0].Agreed == t.Agreed && slices.Equal(g[0].Categories, t.Categories)
 			})
 			if i < 0 {
 				i, groups = len(groups), append(groups, nil)
@@ -242,8 +243,10 @@ func (b *batch) examine(ctx context.Context, group []*task) (t *schema.Table, sh
 		return nil
 	}
 	rows, _ := b.tx.Query(ctx, sql, idsOf(group, func(t *task) bool { return t.state == "" }), t.OID)
-	if _, err := pgx.ForEachRow(rows, []any{&id, &row, &held}, found); err != nil || !erases {
-		return t, shape, err
+	if _, err := pgx.ForEachRow(rows, []any{&id, &row, &held}, found); err != nil {
+		return nil, nil, err
+	} else if !erases {
+		return t, shape, b.checkSubjects(ctx, t, shape, group)
 	}
 	if !b.looking {
 		// The duty is locked, so whoever deletes the row or changes its key cannot commit. Once the row is
@@ -260,12 +263,15 @@ func (b *batch) examine(ctx context.Context, group []*task) (t *schema.Table, sh
 			tasks[id].stop(Failed, string(errRowLocked))
 		}
 	}
+	if err := b.checkSubjects(ctx, t, shape, group); err != nil {
+		return nil, nil, err
+	}
 	if !b.looking && len(b.holds) == 0 && group[0].Do != mapping.DoDelete {
 		return t, shape, nil
 	}
 	var columns []string
 	if group[0].Do == mapping.DoAnonymize {
-		masks, _ := t.Masks(shape, group[0].Categories)
+		masks, _ := t.Masks(shape, b.anonymized(group[0]))
 		columns = append([]string{}, slices.Sorted(maps.Keys(masks))...)
 	}
 	return t, shape, b.followKeys(ctx, t, columns, slices.DeleteFunc(slices.Clone(group), func(t *task) bool { return !t.ready() }))
@@ -309,6 +315,14 @@ func (b *batch) delete(ctx context.Context, t *schema.Table, shape *schema.Shape
 	return b.finish(ctx, b.tx, ids)
 }
 
+// anonymized returns the categories that a task clears. A subject's own terms are about all their data.
+func (b *batch) anonymized(t *task) []string {
+	if t.Agreed {
+		return b.m.Policy.Vocabulary().DataCategories().IDs()
+	}
+	return t.Categories
+}
+
 // assignments returns the SET list that anonymizes a row, and the row's alias in it.
 func assignments(t *schema.Table, shape *schema.Shape, categories []string) (list, alias string) {
 	masks, alias := t.Masks(shape, categories)
@@ -324,7 +338,7 @@ func assignments(t *schema.Table, shape *schema.Shape, categories []string) (lis
 }
 
 func (b *batch) anonymize(ctx context.Context, t *schema.Table, shape *schema.Shape, tasks []*task) error {
-	list, alias := assignments(t, shape, tasks[0].Categories)
+	list, alias := assignments(t, shape, b.anonymized(tasks[0]))
 	if list == "" {
 		return wholeTable{refusal("the mapping gives no column of the table one of the categories " + strings.Join(tasks[0].Categories, ", "))}
 	}

@@ -55,7 +55,7 @@ type Tally struct {
 
 // Finding reports whether somebody must act. A legal hold is meant, and a record is another system's to fulfil.
 func (t Tally) Finding() bool {
-	return t.State == Failed || t.State == Held && (t.Reason == heldByTriggers || t.Reason == heldAsUnverified)
+	return t.State == Failed || t.State == Held && (t.Reason == heldByTriggers || t.Reason == heldAsUnverified || t.Reason == heldBySubject)
 }
 
 // Run carries out what is due, and waits for what others have taken. When it returns, every duty that was due

@@ -131,7 +131,7 @@ func (r *Runner) run(ctx context.Context) {
 			}
 			tended = time.Now()
 		}
-		return q.offerDueWork(ctx)
+		return errors.Join(q.offerDueWork(ctx), s.settle(ctx))
 	}
 	for ctx.Err() == nil {
 		err, pause := look(), lookEvery

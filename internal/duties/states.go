@@ -24,6 +24,7 @@ const (
 	legalHold        = "legal hold"
 	heldByCascade    = legalHold + " on a row of %s, which a foreign key would reach"
 	heldByTriggers   = "the table's triggers or primary key are missing or disabled; run 'pgepal install'"
+	heldBySubject    = "under this mapping the row is not that of the subject whose preferences asked for this; see 'pgepal preferences show --help'"
 	heldAsUnverified = "the row changed while the triggers may not have fired, and may be another; see 'pgepal obligations confirm --help'"
 )
 
@@ -71,7 +72,8 @@ func (s *Store) finish(ctx context.Context, tx pgx.Tx, ids []int64) error {
 	}
 	_, err := tx.Exec(ctx, `
 		WITH finished AS (
-			UPDATE pgepal.duties SET state = 'done', done = clock_timestamp(), wake = NULL, delivery = NULL, reason = NULL, key = NULL, subject = NULL
+			UPDATE pgepal.duties SET state = 'done', done = clock_timestamp(), wake = NULL, delivery = NULL, reason = NULL, key = NULL, subject = NULL,
+				person = NULL, terms = CASE WHEN terms->>'rule' = '`+schema.AgreedRule+`' THEN terms - 'parameters' ELSE terms END -- which have an address
 			WHERE id = ANY ($1))
 		INSERT INTO pgepal.outbox (kind, fields, key)
 		SELECT 'duty', `+eventFields+`, d.key FROM pgepal.duties d WHERE d.id = ANY ($1) ORDER BY d.id`, ids)

@@ -64,12 +64,24 @@ const relationsWithDuties = `
 	SELECT relation::oid FROM r WHERE relation IS NOT NULL`
 
 // tend notes the state of the triggers, so that a later gap puts few duties in doubt, and clears away what has ended.
+// Then it gives rows the duties of their subjects' preferences that they have missed.
 func (s *Store) tend(ctx context.Context) error {
+	if err := s.tendTriggers(ctx); err != nil {
+		return err
+	}
+	if err := s.catchUp(ctx); err != nil {
+		return err
+	}
+	return s.settle(ctx)
+}
+
+func (s *Store) tendTriggers(ctx context.Context) error {
 	const dropped = "NOT EXISTS (SELECT FROM pg_class c WHERE c.oid = relation)"
 	err := s.transact(ctx, patiently, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, `SELECT pgepal.note_intact(NULL);
 			DELETE FROM pgepal.verified WHERE `+dropped+`;
 			DELETE FROM pgepal.tracked WHERE `+dropped+`;
+			DELETE FROM pgepal.scheduled WHERE `+dropped+`;
 			DELETE FROM pgepal.moves;
 			DELETE FROM pgepal.duties WHERE id = ANY (ARRAY(
 				SELECT id FROM pgepal.duties WHERE relation IS NULL AND delivery IS NULL AND done < now() - interval '`+keepDone+`' LIMIT 50000 FOR UPDATE SKIP LOCKED))`)

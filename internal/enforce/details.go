@@ -58,6 +58,9 @@ func (s *Step) rowDenial(table string) *denial {
 	}
 	if condition, known := s.conditions[table]; known {
 		d.message = fmt.Sprintf("a new or changed row of %s is not allowed for %s", table, strings.Join(s.outcome.Purposes, ", "))
+		if slices.Contains(s.cascadesTo, table) {
+			d.message += ", or one that a foreign key would change or delete"
+		}
 		// It can hold what a container's query returned, which is not the client's to see.
 		if !s.volatile {
 			d.hint = "A row is allowed where: " + condition + "."
@@ -108,5 +111,5 @@ func (s *Step) mayShow(r *Report) bool {
 func (s *Step) mayRead(rel *catalog.Relation, columns []string) bool {
 	j := s.judge(lineage.Reads(&lineage.Env{Catalog: s.view, Mapping: s.Mapping, Login: s.login, Local: s.local}, rel, columns))
 	return j.denial == nil && j.outcome.Obligations == nil && !slices.ContainsFunc(j.parts, func(p part) bool { return p.standing != allowed }) &&
-		(!rel.Temporary() || s.statement.Fills == nil)
+		(!rel.Temporary() || s.statement.Fills == nil) && !s.restricted(rel)
 }

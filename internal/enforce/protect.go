@@ -28,6 +28,8 @@ type protection struct {
 	// conditions says in words which rows of each table are allowed.
 	conditions map[string]string
 	needs      []mapping.Name
+	// cascadesTo has the tables in which a foreign key may meet a row that its subject's terms hide.
+	cascadesTo []string
 }
 
 // tableParts is the parts of a statement that concern one table's rows.
@@ -37,6 +39,7 @@ type tableParts struct {
 	masks         map[string][]part
 	writes        []part
 	changes       bool // rows are inserted or updated
+	agreed        agreedRows
 }
 
 // protector builds one statement's protection.
@@ -44,21 +47,28 @@ type protector struct {
 	*decision
 	rewriter *rewrite.Rewriter
 	denied   *denial
+	// exempt has the sites that the rewriter must pass over: see agreeOn.
+	exempt []*lineage.Site
+	// agreed is true where people's own terms have added a filter.
+	agreed bool
 }
 
-// conditionsInSQL works out the filters, the masks and the ruling. The rewriter is nil if there are none.
-func (d *decision) conditionsInSQL() (*rewrite.Rewriter, *denial) {
-	tables := d.byTable()
-	if len(tables) == 0 {
-		return nil, nil
+// conditionsInSQL works out the filters, the masks and the ruling. The protector is nil if there are none.
+func (d *decision) conditionsInSQL() (*protector, *denial) {
+	p, tables := &protector{decision: d}, d.byTable()
+	if st := d.sticky(d.outcome.UserCategory); st != nil {
+		p.addAgreed(st, tables)
 	}
-	p := &protector{decision: d, rewriter: &rewrite.Rewriter{
+	if len(tables) == 0 || p.denied != nil {
+		return nil, p.denied
+	}
+	p.rewriter = &rewrite.Rewriter{
 		Catalog: d.view, Path: d.view.Path(d.settings.values[lineage.SearchPath], d.settings.role()), Protections: map[mapping.Name]*rewrite.Protection{},
-	}}
+	}
 	var writes []schema.Write
 	for _, group := range slices.SortedFunc(maps.Keys(tables), func(a, b mapping.Name) int { return strings.Compare(a.String(), b.String()) }) {
 		p.reads(group, tables[group])
-		if w := p.write(group, tables[group]); w.Check != "" || w.Duties != nil {
+		if w := p.write(group, tables[group]); w.Check != "" || w.Reached != "" || w.Duties != nil {
 			writes = append(writes, w)
 		}
 	}
@@ -66,23 +76,23 @@ func (d *decision) conditionsInSQL() (*rewrite.Rewriter, *denial) {
 	for _, w := range writes {
 		p.checkTriggers(w)
 	}
-	return p.rewriter, p.denied
+	return p, p.denied
 }
 
 // protect works out the changes to the statement's text, and to that of the one which it executes.
 func (d *decision) protect(text, executed string) *denial {
-	rewriter, denied := d.conditionsInSQL()
-	if rewriter == nil || denied != nil {
+	p, denied := d.conditionsInSQL()
+	if p == nil || denied != nil {
 		return denied
 	}
 	var refusal *lineage.Refusal
-	if d.edits, refusal = rewriter.Edits(text, d.statement.Text); refusal == nil {
-		d.executedEdits, refusal = rewriter.Edits(executed, d.statement.ExecutedText)
+	if d.edits, refusal = p.rewriter.Edits(text, p.withoutExempt(d.statement.Text)); refusal == nil {
+		d.executedEdits, refusal = p.rewriter.Edits(executed, p.withoutExempt(d.statement.ExecutedText))
 	}
-	d.needs = rewriter.Needs
+	d.needs = p.rewriter.Needs
 	switch {
 	case refusal != nil:
-		return denialOf(refusal)
+		return p.unplaceable(refusal)
 	case d.statement.Explains && d.signature != "":
 		return &denial{reason: lineage.Opaque, message: "the plan of a filtered or masked statement would tell about what is hidden",
 			hint: "Use `pgepal explain` to see the statement as it is sent, and a login marked `unrestricted: true` for its plan."}
@@ -137,13 +147,14 @@ func (p *protector) fail(d *denial) {
 }
 
 func (p *protector) reads(group mapping.Name, t *tableParts) {
-	if t.filter == nil && len(t.masks) == 0 {
+	if t.filter == nil && len(t.masks) == 0 && t.agreed.filter.SQL == "" {
 		return
 	}
 	protection := &rewrite.Protection{Masks: map[string]rewrite.Mask{}}
 	if t.filter != nil {
 		protection.Filter = p.allowing(group, t.filter)
 	}
+	protection.Filter.SQL = both(protection.Filter.SQL, t.agreed.filter.SQL)
 	for column, parts := range t.masks {
 		var mask rewrite.Mask
 		if !slices.ContainsFunc(parts, func(p part) bool { return p.standing != someRows }) {
@@ -174,12 +185,10 @@ func (p *protector) write(group mapping.Name, t *tableParts) schema.Write {
 	if t.changes && t.check != nil {
 		w.Check = p.allowing(group, t.check).For(schema.Row)
 	}
-	if all := slices.Concat(t.filter, t.check); all != nil {
-		if p.conditions == nil {
-			p.conditions = map[string]string{}
-		}
-		p.conditions[group.String()] = rowsql.Describe(all, p.Mapping.AllowNotApplicable)
+	if w.Check, w.Reached = both(w.Check, t.agreed.check), t.agreed.reached; w.Reached != "" {
+		p.cascadesTo = append(p.cascadesTo, group.String())
 	}
+	p.describeRows(group, t)
 	type cause struct {
 		rule *engine.Rule
 		op   mapping.Op
@@ -207,6 +216,30 @@ func (p *protector) write(group mapping.Name, t *tableParts) schema.Write {
 		}
 	}
 	return w
+}
+
+// both joins two conditions, of which either may be empty.
+func both(a, b string) string {
+	if a == "" || b == "" {
+		return a + b
+	}
+	return "(" + a + ") AND " + b
+}
+
+func (p *protector) describeRows(group mapping.Name, t *tableParts) {
+	words := t.agreed.words
+	if all := slices.Concat(t.filter, t.check); all != nil {
+		if words = rowsql.Describe(all, p.Mapping.AllowNotApplicable); t.agreed.words != "" {
+			words = "(" + words + ") and " + t.agreed.words
+		}
+	}
+	if words == "" {
+		return
+	}
+	if p.conditions == nil {
+		p.conditions = map[string]string{}
+	}
+	p.conditions[group.String()] = words
 }
 
 // decidedBy returns SQL for the rows that a rule allowed, or "" for all that the statement may write.
@@ -271,7 +304,7 @@ func (p *protector) condition(group mapping.Name, translate func(rowsql.Sources)
 
 // connectionSource gives an attribute of a row's container that the mapping takes from elsewhere.
 func (p *protector) connectionSource(container, attribute string) (rowsql.Source, bool) {
-	if p.Mapping.Containers[container][attribute] == nil {
+	if !p.Mapping.Supplies(container, attribute) {
 		return rowsql.Source{}, false
 	}
 	context := &containers{sight: p.sight, audited: p.attributes}

@@ -75,7 +75,7 @@ func (s *Store) interpret(terms ppl.Terms) (*meaning, error) {
 func (s *Store) expand(m *meaning, names []string) ([]string, error) {
 	for _, name := range names {
 		switch {
-		case ppl.PurposeIDs(s.purposes(), name) != nil:
+		case len(ppl.PurposeIDs(s.purposes(), name)) > 0:
 		case !strings.Contains(name, ":"):
 			return nil, s.unknownPurpose(name)
 		default:

@@ -58,7 +58,7 @@ func (s *Store) oblige(m *meaning, o ppl.Obligation, trigger ppl.Trigger) error 
 // dutyFor keeps a row for as long as the person lets it be kept, and does anything else as soon as it can.
 func dutyFor(o ppl.Obligation, trigger ppl.Trigger, erases bool) duties.Agreed {
 	duty := duties.Agreed{Terms: schema.Terms{
-		Obligation: o.Action, Rule: duties.AgreedRule, Do: o.Action, On: trigger.On, Op: mapping.Insert,
+		Obligation: o.Action, Rule: schema.AgreedRule, Do: o.Action, On: trigger.On, Op: mapping.Insert,
 		At: trigger.Start.UTC(), From: o.From.UTC(), Until: o.Until.UTC(), MaxDelay: max(shortest(trigger.MaxDelay), grace).Seconds(),
 	}}
 	if o.Action == ppl.Delete {

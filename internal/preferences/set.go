@@ -21,7 +21,7 @@ func (s *Store) Set(ctx context.Context, subject Subject, terms ppl.Terms, o Opt
 // It only ever hides more: the obligations stay, and so do their dates.
 func (s *Store) Withdraw(ctx context.Context, subject Subject, purposes []string, o Options) (Outcome, error) {
 	for _, name := range purposes {
-		if ppl.PurposeIDs(s.purposes(), name) == nil {
+		if len(ppl.PurposeIDs(s.purposes(), name)) == 0 {
 			return Outcome{}, s.unknownPurpose(name)
 		}
 	}

@@ -142,7 +142,7 @@ func Plan(ctx context.Context, db Querier, m *mapping.Mapping, proxyRole string)
 	}
 	script.Steps = append(script.Steps, Step{What: "privileges", SQL: []string{
 		"REVOKE ALL ON ALL FUNCTIONS IN SCHEMA pgepal FROM PUBLIC",
-		revokeDefaults("SCHEMA pgepal", "ALL TABLES IN SCHEMA pgepal", "ALL SEQUENCES IN SCHEMA pgepal", "FUNCTION pgepal.truncated()"),
+		revokeDefaults("SCHEMA pgepal", "ALL TABLES IN SCHEMA pgepal", "ALL SEQUENCES IN SCHEMA pgepal", "FUNCTION pgepal.truncated()", "FUNCTION pgepal.oblige()"),
 		"GRANT USAGE ON SCHEMA pgepal TO PUBLIC",
 		// Only a function that runs as its owner gives a caller anything.
 		`DO $$ DECLARE f regprocedure; BEGIN
@@ -150,6 +150,9 @@ func Plan(ctx context.Context, db Querier, m *mapping.Mapping, proxyRole string)
         EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO PUBLIC', f);
     END LOOP;
 END $$`,
+		// Filters run as the client, and these answer only yes or no. The proxy lets no statement call them itself.
+		"GRANT EXECUTE ON FUNCTION pgepal.allows(text, text, text[]), pgepal.forwards(text, text, text[]) TO PUBLIC",
+		"GRANT EXECUTE ON FUNCTION pgepal.oblige() TO " + Identifier(proxyRole),
 		"GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA pgepal TO " + Identifier(proxyRole),
 		"GRANT USAGE ON ALL SEQUENCES IN SCHEMA pgepal TO " + Identifier(proxyRole),
 	}})
@@ -193,18 +196,24 @@ func planTriggers(ctx context.Context, db Querier, m *mapping.Mapping) (steps []
 				return nil, err
 			}
 		}
-		if before, was := tracked[t.OID]; (n.tracked[t] || was) && t == t.Root() {
+		before, was := tracked[t.OID]
+		if n.tracked[t] = n.tracked[t] || was && !before.standsBy(); (n.tracked[t] || n.personal[t] || was) && t == t.Root() {
 			shape, err := ReadShape(ctx, db, t)
 			if err != nil {
 				return nil, err
 			}
-			sql, err := trackSQL(t, shape, n.updatesErase[t], existing)
+			sql, err := n.trackSQL(t, shape, existing)
 			if err != nil {
 				return nil, err
 			}
-			step.SQL = slices.Concat(step.SQL, release(t, shape, tracked), sql, rekey(t, shape, before), register(t, shape))
+			name := n.trackerOf(t, shape)
+			step.SQL = slices.Concat(step.SQL, release(t, name, tracked), sql, rekey(t, shape, before), register(t, name, shape))
 		}
-		if step.SQL != nil {
+		sql, err := preferencesSQL(ctx, db, t, existing)
+		if err != nil {
+			return nil, err
+		}
+		if step.SQL = append(step.SQL, sql...); step.SQL != nil {
 			steps = append(steps, step)
 		}
 	}
@@ -222,6 +231,8 @@ type tracking struct {
 	numbers []int16
 }
 
+func (t tracking) standsBy() bool { return strings.HasPrefix(t.tracker, standbyPrefix) }
+
 func readTracked(ctx context.Context, db Querier) (map[uint32]tracking, error) {
 	all := map[uint32]tracking{}
 	if found, err := exists(ctx, db, "tracked"); err != nil || !found {
@@ -238,8 +249,7 @@ func readTracked(ctx context.Context, db Querier) (map[uint32]tracking, error) {
 }
 
 // release takes a function from the table that had this name before. That one gets its own in its turn.
-func release(t *Table, shape *Shape, tracked map[uint32]tracking) []string {
-	name := trackerOf(t, shape)
+func release(t *Table, name string, tracked map[uint32]tracking) []string {
 	for table, other := range tracked {
 		if table != t.OID && other.tracker == name {
 			return []string{fmt.Sprintf("UPDATE pgepal.tracked SET tracker = 'released ' || relation::oid WHERE tracker = %s", Literal(name))}
@@ -248,14 +258,14 @@ func release(t *Table, shape *Shape, tracked map[uint32]tracking) []string {
 	return nil
 }
 
-func register(t *Table, shape *Shape) []string {
+func register(t *Table, name string, shape *Shape) []string {
 	var numbers []string
 	for _, c := range shape.Key {
 		numbers = append(numbers, strconv.Itoa(int(c.Number)))
 	}
 	return []string{fmt.Sprintf(`INSERT INTO pgepal.tracked VALUES (%s, %s, ARRAY[%s]::text[], '{%s}')
 ON CONFLICT (relation) DO UPDATE SET tracker = excluded.tracker, key_names = excluded.key_names, key_numbers = excluded.key_numbers`,
-		Literal(t.SQL()), Literal(trackerOf(t, shape)), literals(keyNames(shape)), strings.Join(numbers, ","))}
+		Literal(t.SQL()), Literal(name), literals(keyNames(shape)), strings.Join(numbers, ","))}
 }
 
 // rekey gives duties their rows' new keys, after the primary key was replaced or one of its columns renamed.

@@ -117,7 +117,8 @@ func (l *Layout) Unequipped(ctx context.Context, db Querier) (never, broken []*T
 			}
 		}
 		_, records := equipment(functions, t.group().Name, t.Root().Partitioned)
-		switch _, known := tracked[t.Root().OID]; {
+		before, known := tracked[t.Root().OID]
+		switch known = known && !before.standsBy(); {
 		case !known && t == t.Root():
 			never = append(never, t)
 		case known && !records:

@@ -15,6 +15,9 @@ const (
 	checkPrefix = "check_" // checks the rows of the table that a group is named for
 	relayPrefix = "relay_" // checks those of its other tables, and hands their trackers the plain duty too
 	trackPrefix = "track_" // follows a table's keys, and knows a plain duty by that table's own name
+	// standbyPrefix is for a tracker that only preferences need. It rests until they bring a duty, so it does not
+	// count for the policy's.
+	standbyPrefix = "standby_"
 )
 
 // Missing says which of the triggers that a write needs a relation lacks, or returns "".
@@ -24,7 +27,7 @@ func Missing(m *mapping.Mapping, w Write, rel *catalog.Relation) string {
 	switch checks, records := equipment(rel.Guards, w.Group, partitioned); {
 	case owes && !records:
 		return fmt.Sprintf("the triggers that record duties on %s are missing or disabled", mapping.Name(rel.Name))
-	case w.Check != "" && !checks:
+	case (w.Check != "" || w.Reached != "") && !checks:
 		return fmt.Sprintf("the trigger that checks new rows of %s is missing or disabled", mapping.Name(rel.Name))
 	}
 	return ""

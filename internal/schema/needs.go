@@ -62,7 +62,7 @@ func (p *Promises) On(t *Table) []Promise {
 func (p *Promises) OnEntries(entries ...*mapping.Table) (promises []Promise) {
 	var categories, rows []string
 	for _, entry := range entries {
-		categories, rows = append(categories, categoriesOf(entry)...), append(rows, entry.Rows...)
+		categories, rows = append(categories, CategoriesOf(entry)...), append(rows, entry.Rows...)
 	}
 	for _, op := range []mapping.Op{mapping.Insert, mapping.Update, mapping.Delete} {
 		var order []allowance
@@ -105,14 +105,22 @@ type needs struct {
 	tracked map[*Table]bool // roots of partitioned tables, and other tables
 	// updatesErase has those of the tracked where an update can owe the row's deletion or anonymization.
 	updatesErase map[*Table]bool
+	// personal has the roots that hold rows with a subject, whose own terms may come to bring duties.
+	personal map[*Table]bool
 }
 
 // needs covers whole families, because a statement that names one member can write the others.
 func (l *Layout) needs() needs {
-	n, promises := needs{map[*Table]bool{}, map[*Table]bool{}, map[*Table]bool{}}, NewPromises(l.Mapping)
+	n, promises := needs{map[*Table]bool{}, map[*Table]bool{}, map[*Table]bool{}, map[*Table]bool{}}, NewPromises(l.Mapping)
 	for _, t := range l.Tables {
 		if t.hasContainers() {
 			n.groups[t] = true
+		}
+		if subject, _ := t.Subject(); subject != "" {
+			n.personal[t.Root()] = n.personal[t.Root()] || !t.foreign
+			for _, ancestor := range t.Ancestry() {
+				n.groups[ancestor.group()] = true
+			}
 		}
 		if t.entry == nil {
 			continue

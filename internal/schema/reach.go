@@ -45,8 +45,8 @@ func requests(m *mapping.Mapping, op mapping.Op, category string) (all []engine.
 	return all
 }
 
-// categoriesOf returns every data category that a table's entry names.
-func categoriesOf(t *mapping.Table) []string {
+// CategoriesOf returns every data category that a table's entry names.
+func CategoriesOf(t *mapping.Table) []string {
 	if t == nil {
 		return nil
 	}

@@ -30,9 +30,11 @@ const (
 
 // Write is what the ruling asks of one table that a statement writes.
 type Write struct {
-	Group  mapping.Name
-	Check  string // SQL that must be true of every new or changed row; empty for none
-	Duties []Duty
+	Group mapping.Name
+	Check string // SQL that must be true of every new or changed row; empty for none
+	// Reached is the same for every stored row that is changed or deleted, where no filter has seen to it.
+	Reached string
+	Duties  []Duty
 }
 
 // Duty is an obligation of an allow rule that could apply to a write.
@@ -49,6 +51,8 @@ type instruction struct {
 	// SQL takes the row as $1. It gives NULL if the row is denied, and else one boolean for each condition.
 	SQL  string  `json:"sql,omitempty"`
 	Owed []Terms `json:"owed,omitempty"`
+	// Reached takes the row as it was, and gives whether it may be changed or deleted.
+	Reached string `json:"reached,omitempty"`
 	// If has the number of the condition of each of Owed, or 0. It is left out if there is no condition.
 	If []int `json:"if,omitempty"`
 }
@@ -72,7 +76,7 @@ func Ruling(m *mapping.Mapping, writes []Write) string {
 			plain = "\t" + group + "\t" + strconv.FormatFloat(in.Owed[0].After, 'f', -1, 64) + "\t" + encode(in.Owed[0])
 			in.Owed = nil
 		}
-		if in.SQL != "" || in.Owed != nil {
+		if in.SQL != "" || in.Reached != "" || in.Owed != nil {
 			instructions[group] = in
 		}
 	}
@@ -97,11 +101,14 @@ func instruct(m *mapping.Mapping, writes []Write) (in instruction) {
 		Terms
 		when string
 	}
-	var checks, conditions []string
+	var checks, reached, conditions []string
 	var owed []conditional
 	for _, w := range writes {
 		if w.Check != "" && !slices.Contains(checks, w.Check) {
 			checks = append(checks, w.Check)
+		}
+		if w.Reached != "" {
+			reached = append(reached, w.Reached)
 		}
 		for _, d := range w.Duties {
 			for _, terms := range Owed(m, w.Group, d) {
@@ -135,8 +142,12 @@ func instruct(m *mapping.Mapping, writes []Write) (in instruction) {
 	if checks != nil {
 		result = "CASE WHEN (" + strings.Join(checks, "\n) AND (") + "\n) THEN " + result + " END"
 	}
+	const ofRow = " FROM (SELECT ($1).*) AS " + Row
 	if checks != nil || conditions != nil {
-		in.SQL = "SELECT " + result + " FROM (SELECT ($1).*) AS " + Row
+		in.SQL = "SELECT " + result + ofRow
+	}
+	if reached != nil {
+		in.Reached = "SELECT ARRAY[true]" + ofRow + " WHERE " + strings.Join(reached, " AND ")
 	}
 	return in
 }

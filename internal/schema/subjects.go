@@ -84,12 +84,3 @@ func ReadSubjectType(ctx context.Context, db Querier, relation, column string) (
 	}
 	return t, err
 }
-
-// PreferencesTrigger is the trigger that gives a row the duties of its subject's own terms. By its name it fires after
-// those that follow keys. Its arguments are the table's name, the kind of subject and the subject column.
-const PreferencesTrigger = "pgepal_preferences"
-
-// TriggerArguments is SQL for the arguments of a trigger g.
-const TriggerArguments = `ARRAY(
-	SELECT convert_from(decode(argument[1], 'hex'), current_setting('server_encoding'))
-	FROM regexp_matches(encode(g.tgargs, 'hex'), '((?:[1-9a-f].|0[1-9a-f])*)00', 'g') argument)`

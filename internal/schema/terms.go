@@ -145,7 +145,7 @@ func Owed(m *mapping.Mapping, group mapping.Name, d Duty) (owed []Terms) {
 // left out may be filled later.
 func storable(m *mapping.Mapping, group mapping.Name, d Duty) []string {
 	categories := slices.Clone(d.Categories)
-	for _, category := range categoriesOf(m.Tables[group]) {
+	for _, category := range CategoriesOf(m.Tables[group]) {
 		for _, request := range requests(m, d.Op, category) {
 			if slices.Contains(d.Purposes, request.Purpose) &&
 				slices.ContainsFunc(Deciders(m.Policy, request), func(r *engine.Rule) bool { return r.ID == d.Rule }) {

@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"cmp"
 	"context"
 	"embed"
 	"fmt"
@@ -31,14 +32,17 @@ type trigger struct {
 	events, each string
 }
 
+// TriggerArguments is SQL for the arguments of a trigger g.
+const TriggerArguments = `ARRAY(
+	SELECT convert_from(decode(argument[1], 'hex'), current_setting('server_encoding'))
+	FROM regexp_matches(encode(g.tgargs, 'hex'), '((?:[1-9a-f].|0[1-9a-f])*)00', 'g') argument)`
+
 // triggersByTable holds the triggers that call functions of our schema.
 type triggersByTable map[uint32]map[string]trigger
 
 func readTriggers(ctx context.Context, db Querier) (triggersByTable, error) {
 	rows, _ := db.Query(ctx, `
-		SELECT g.tgrelid, g.tgname, p.proname, g.tgenabled = 'A', ARRAY(
-			SELECT convert_from(decode(argument[1], 'hex'), current_setting('server_encoding'))
-			FROM regexp_matches(encode(g.tgargs, 'hex'), '((?:[1-9a-f].|0[1-9a-f])*)00', 'g') argument)
+		SELECT g.tgrelid, g.tgname, p.proname, g.tgenabled = 'A', `+TriggerArguments+`
 		FROM pg_trigger g JOIN pg_proc p ON p.oid = g.tgfoid WHERE p.pronamespace = to_regnamespace('pgepal')`)
 	all := triggersByTable{}
 	var table uint32
@@ -123,8 +127,30 @@ func checkSQL(group *Table, existing triggersByTable) (sql []string, err error) 
 }
 
 // trackerOf names a table's function for its key too, so that a new key brings new triggers.
-func trackerOf(t *Table, shape *Shape) string {
-	return trackPrefix + tag(t.Name.String()) + "_" + tag(keyNames(shape)...)
+func (n needs) trackerOf(t *Table, shape *Shape) string {
+	prefix := trackPrefix
+	if !n.tracked[t] {
+		prefix = standbyPrefix
+	}
+	return prefix + tag(t.Name.String()) + "_" + tag(keyNames(shape)...)
+}
+
+// ownersFunction makes a trigger function that runs as the schema's owner.
+func ownersFunction(t *Table, shape *Shape, name, file string, data map[string]any) ([]string, error) {
+	subject, _ := t.Subject()
+	// A plan that was made while the duties were few must not scan them all once they are many.
+	attributes := " SET enable_seqscan = off SECURITY DEFINER"
+	if slices.ContainsFunc(shape.Columns, func(c Column) bool { return !c.Plain && (c.Place > 0 || c.Name == subject) }) {
+		attributes += "\nSET " + strings.Join(textSettings, " SET ")
+	}
+	function, err := createFunction(name, attributes, file, data)
+	// Whoever may execute the function may hang it on a table of their own. The owner needs that for new partitions.
+	return []string{
+		function,
+		fmt.Sprintf("REVOKE ALL ON FUNCTION pgepal.%s() FROM PUBLIC", name),
+		revokeDefaults(fmt.Sprintf("FUNCTION pgepal.%s()", name)),
+		fmt.Sprintf("GRANT EXECUTE ON FUNCTION pgepal.%s() TO %s", name, Identifier(t.owner)),
+	}, err
 }
 
 func keyNames(shape *Shape) (names []string) {
@@ -136,33 +162,30 @@ func keyNames(shape *Shape) (names []string) {
 
 // trackSQL gives a table the triggers that record duties and follow its keys. Unless updates may erase,
 // no ruling can make one do so: a role that may only update could forge it, if it connected directly.
-func trackSQL(t *Table, shape *Shape, updatesErase bool, existing triggersByTable) ([]string, error) {
-	name, keyed := trackerOf(t, shape), len(shape.Key) > 0
+func (n needs) trackSQL(t *Table, shape *Shape, existing triggersByTable) ([]string, error) {
+	name, keyed := n.trackerOf(t, shape), len(shape.Key) > 0
 	subject, _ := t.Subject()
-	// A plan that was made while the duties were few must not scan them all once they are many.
-	attributes := " SET enable_seqscan = off SECURITY DEFINER"
-	if slices.ContainsFunc(shape.Columns, func(c Column) bool { return !c.Plain && (c.Place > 0 || c.Name == subject) }) {
-		attributes += "\nSET " + strings.Join(textSettings, " SET ")
-	}
-	function, err := createFunction(name, attributes, "track.sql", map[string]any{
-		"Tag": Literal(tag(t.Name.String())), "UpdatesErase": updatesErase,
+	sql, err := ownersFunction(t, shape, name, "track.sql", map[string]any{
+		"Tag": Literal(tag(t.Name.String())), "UpdatesErase": n.updatesErase[t],
 		"Tracker": Literal(name), "Keyed": keyed, "Partitioned": t.Partitioned, "Moves": keyed && t.Partitioned,
 		"OldKey": shape.KeyOf("OLD"), "NewKey": shape.KeyOf("NEW"),
 		"OldSubject": shape.TextOf("OLD", subject), "NewSubject": shape.TextOf("NEW", subject),
 	})
-	// Whoever may execute the function may hang it on a table of their own. The owner needs that for new partitions.
-	sql := []string{
-		function,
-		fmt.Sprintf("REVOKE ALL ON FUNCTION pgepal.%s() FROM PUBLIC", name),
-		revokeDefaults(fmt.Sprintf("FUNCTION pgepal.%s()", name)),
-		fmt.Sprintf("GRANT EXECUTE ON FUNCTION pgepal.%s() TO %s", name, Identifier(t.owner)),
-	}
 	stored := slices.DeleteFunc(slices.Clone(shape.Key), func(c Column) bool { return c.Generated })
+	each := func(condition string) string {
+		switch {
+		case n.tracked[t] && condition == "":
+			return "ROW"
+		case n.tracked[t]:
+			return "ROW WHEN (" + condition + ")"
+		}
+		return "ROW WHEN (" + obliged + " AND (" + cmp.Or(condition, "true") + "))"
+	}
 	triggers := []trigger{
-		{Name: "pgepal_duties", events: "AFTER INSERT OR DELETE", each: "ROW"},
-		{Name: "pgepal_duties_update", events: "AFTER UPDATE", each: "ROW WHEN (" + changed(shape.Key) + " OR " + rulingInstructs + ")"},
+		{Name: "pgepal_duties", events: "AFTER INSERT OR DELETE", each: each("")},
+		{Name: "pgepal_duties_update", events: "AFTER UPDATE", each: each(changed(shape.Key) + " OR " + rulingInstructs)},
 		// It comes after the table's own triggers, which may change the key.
-		{Name: "zz_pgepal_move", events: "BEFORE UPDATE", each: "ROW WHEN (" + changed(stored) + ")"},
+		{Name: "zz_pgepal_move", events: "BEFORE UPDATE", each: each(changed(stored))},
 	}
 	for _, g := range triggers[:trackingTriggers(t.Partitioned)] {
 		g.Function, g.Arguments = name, []string{t.Name.String()}

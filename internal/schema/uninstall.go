@@ -16,7 +16,7 @@ func PlanRemoval(ctx context.Context, db Querier, force bool) (script Script, lo
 		return script, nil, err
 	}
 	rows, _ := db.Query(ctx, `SELECT relname FROM pg_class WHERE relnamespace = 'pgepal'::regnamespace AND relkind IN ('r', 'p')
-		AND NOT relispartition AND relname IN ('duties', 'holds', 'outbox', 'journal') ORDER BY 1`)
+		AND NOT relispartition AND relname IN ('duties', 'holds', 'outbox', 'journal', 'agreements') ORDER BY 1`)
 	tables, err := pgx.CollectRows(rows, pgx.RowTo[string])
 	if err != nil {
 		return script, nil, err
@@ -24,6 +24,7 @@ func PlanRemoval(ctx context.Context, db Querier, force bool) (script Script, lo
 	what := map[string]string{
 		"duties": "duties that are not done", "holds": "legal holds",
 		"outbox": "events that are in no journal yet", "journal": "copies of journal records",
+		"agreements": "agreements to preferences, without which their subjects are under the policy alone",
 	}
 	step := Step{What: "removal of the pgepal schema and its triggers"}
 	var guards []string
@@ -40,7 +41,7 @@ func PlanRemoval(ctx context.Context, db Querier, force bool) (script Script, lo
 	}
 	if !force && guards != nil { // more may have come since they were counted
 		step.SQL = append(step.SQL, "DO $$ BEGIN IF "+strings.Join(guards, "\n    OR ")+
-			" THEN\n    RAISE 'duties, holds or journal records would be lost; add --force to drop them'; END IF; END $$")
+			" THEN\n    RAISE 'duties, holds, preferences or journal records would be lost; add --force to drop them'; END IF; END $$")
 	}
 
 	rows, _ = db.Query(ctx, `

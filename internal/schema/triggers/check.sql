@@ -5,16 +5,22 @@ DECLARE
     holds boolean[];
     handed text;
 BEGIN
-    IF TG_OP <> 'DELETE' AND instruction ? 'sql' THEN
+    IF TG_OP <> 'DELETE' AND instruction ? 'sql' OR TG_OP <> 'INSERT' AND instruction ? 'reached' THEN
         IF current_user <> coalesce(nullif(current_setting('role'), 'none'), session_user) THEN
             RAISE insufficient_privilege USING
                 MESSAGE = format('pgepal: denied (opaque): a row of %s is written as another role, so it cannot be checked', TG_ARGV[0]),
                 HINT = 'Write the row from the statement itself, not from a SECURITY DEFINER function.';
         END IF;
-        EXECUTE instruction->>'sql' INTO holds USING NEW;
+        holds := '{}';
+        IF TG_OP <> 'INSERT' AND instruction ? 'reached' THEN
+            EXECUTE instruction->>'reached' INTO holds USING OLD;
+        END IF;
+        IF TG_OP <> 'DELETE' AND instruction ? 'sql' AND holds IS NOT NULL THEN
+            EXECUTE instruction->>'sql' INTO holds USING NEW;
+        END IF;
         IF holds IS NULL THEN
             PERFORM pgepal.deny_row(TG_ARGV[0]);
-        ELSIF instruction ? 'if' THEN
+        ELSIF TG_OP <> 'DELETE' AND instruction ? 'if' THEN
             SELECT jsonb_agg(terms ORDER BY place) INTO owed FROM jsonb_array_elements(owed) WITH ORDINALITY e (terms, place)
             WHERE coalesce(instruction->'if'->>(place::integer - 1) = '0' OR holds[(instruction->'if'->>(place::integer - 1))::integer], false);
         END IF;

@@ -1,0 +1,153 @@
+package enforce
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/schema"
+	"github.com/pgepal/pgepal/internal/sqltext"
+	"github.com/pgepal/pgepal/obligations"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
+)
+
+// sticky is how people's own terms bear on one statement. The proxy knows only what is demanded for each kind of
+// subject; whose rows are hidden is read by the filter, as it is committed.
+type sticky struct {
+	catalog.Demands
+	purposes []string
+	// thirdParty and copies are the two ways in which rows are passed on.
+	thirdParty, copies bool
+}
+
+// sticky returns nil where statements are under the policy alone.
+func (s sight) sticky(userCategory string) *sticky {
+	// A connection's own view of the schema has no demands. It is made anew whenever the shared one changes.
+	latest, _ := s.Catalogs.Latest()
+	if latest == nil || latest.Demands.None() || s.login.Unrestricted {
+		return nil
+	}
+	acting := []string{userCategory}
+	if userCategory == "" {
+		acting = s.userCategories(s.settings)
+	}
+	return &sticky{Demands: latest.Demands, purposes: s.purposes(s.settings),
+		thirdParty: slices.ContainsFunc(acting, func(id string) bool { return schema.ThirdParty(s.Mapping, id) })}
+}
+
+func (st *sticky) limitsPurposes(kind string) bool { return st.Has(kind, catalog.DemandPurposes) }
+
+func (st *sticky) limitsForwarding(kind string) bool {
+	return (st.thirdParty || st.copies) && st.Has(kind, catalog.DemandDownstream)
+}
+
+// hides reports whether some subject of a kind may be hidden from the statement.
+func (st *sticky) hides(kind string) bool {
+	return kind != "" && (st.Unreadable || st.limitsPurposes(kind) || st.limitsForwarding(kind))
+}
+
+// admits returns SQL that is true unless the terms of the subject with some spelling hide their rows.
+func (st *sticky) admits(kind, spelling string) string {
+	call := func(function string, purposes []string) string {
+		quoted := make([]string, len(purposes))
+		for i, purpose := range purposes {
+			quoted[i] = `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(purpose) + `"`
+		}
+		return fmt.Sprintf("pgepal.%s(%s, %s, %s)", function, sqltext.QuoteString(kind), spelling, sqltext.QuoteString("{"+strings.Join(quoted, ",")+"}"))
+	}
+	purposes := st.purposes
+	if len(purposes) == 0 {
+		purposes = []string{""} // which nobody has agreed to
+	}
+	var calls []string
+	if st.limitsPurposes(kind) {
+		calls = append(calls, call("allows", purposes))
+	}
+	if st.limitsForwarding(kind) {
+		if !st.thirdParty { // the purpose is the sender's, and says nothing of the recipient's
+			purposes = nil
+		}
+		calls = append(calls, call("forwards", purposes))
+	}
+	return strings.Join(calls, " AND ")
+}
+
+// words says what admits does.
+func (st *sticky) words(kind string) string {
+	var allowed []string
+	if st.limitsPurposes(kind) {
+		if allowed = slices.Clone(st.purposes); len(allowed) == 0 {
+			allowed = []string{"any purpose"}
+		}
+	}
+	if st.limitsForwarding(kind) {
+		allowed = append(allowed, "forwarding")
+	}
+	return "the subject's preferences, if any, allow " + strings.Join(allowed, " and ")
+}
+
+// owed returns the journal record that some subject of a kind asks for, or "".
+func (st *sticky) owed(m *mapping.Mapping, kind string) string {
+	triggers := []string{mapping.OnAccessed}
+	if st.thirdParty || st.copies {
+		triggers = append(triggers, mapping.OnSent)
+	}
+	// A broad purpose may be any of those below it.
+	purposes, hierarchy := []string{""}, m.Policy.Vocabulary().Purposes()
+	for _, id := range hierarchy.IDs() {
+		if slices.ContainsFunc(st.purposes, func(declared string) bool { return hierarchy.Within(id, declared) || hierarchy.Within(declared, id) }) {
+			purposes = append(purposes, id)
+		}
+	}
+	for _, action := range []string{mapping.DoSecureLog, mapping.DoLog} {
+		for _, trigger := range triggers {
+			if slices.ContainsFunc(purposes, func(purpose string) bool { return st.Has(kind, catalog.LogDemand(action, trigger, purpose)) }) {
+				return action
+			}
+		}
+	}
+	return ""
+}
+
+// oweRecord adds the obligation to log a statement that reaches a kind of subject, if somebody's terms have one.
+func (d *decision) oweRecord(st *sticky, kind string) {
+	action := st.owed(d.Mapping, kind)
+	id := schema.AgreedPrefix + action
+	if action == "" || slices.ContainsFunc(d.outcome.Obligations, func(o obligations.Obligation) bool { return o.ID == id }) {
+		return
+	}
+	d.outcome.Obligations = append(d.outcome.Obligations, obligations.Obligation{ID: id, Rules: []string{schema.AgreedRule}})
+	// Deciding anew takes the connection off the event loop, where it must not wait for the disk.
+	d.volatile = d.volatile || action == mapping.DoSecureLog
+}
+
+// copiesOut is true of COPY TO, whether or not the mapping has an action for it.
+func (d *decision) copiesOut() bool {
+	l := sqltext.Lexer{Text: strings.TrimLeft(d.redacted, "; \t\r\n")}
+	return l.Is(l.NextCode(), "copy") && !d.statement.CopiesIn ||
+		slices.ContainsFunc(d.statement.Accesses, func(a lineage.Access) bool { return a.Op == mapping.CopyOut })
+}
+
+// subjectColumn says whose data the rows of a relation are. It is zero for rows that are nobody's.
+type subjectColumn struct{ name, kind string }
+
+// subjectOf takes it from the nearest entry that has one.
+func subjectOf(m *mapping.Mapping, rel *catalog.Relation) subjectColumn {
+	for ancestry := []*catalog.Relation{rel}; len(ancestry) > 0; ancestry = slices.Concat(ancestry[1:], ancestry[0].Parents) {
+		if entry := m.Tables[mapping.Name(ancestry[0].Name)]; entry != nil && entry.Subject != "" {
+			return subjectColumn{entry.Subject, entry.SubjectKind}
+		}
+	}
+	return subjectColumn{}
+}
+
+// restricted reports whether reading a relation would need a filter or a record for the sake of somebody's terms.
+func (s sight) restricted(rel *catalog.Relation) bool {
+	st := s.sticky("")
+	return st != nil && slices.ContainsFunc(lineage.Family(rel, false), func(member *catalog.Relation) bool {
+		kind := subjectOf(s.Mapping, member).kind
+		return st.hides(kind) || st.owed(s.Mapping, kind) != ""
+	})
+}
