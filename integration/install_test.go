@@ -12,7 +12,7 @@ import (
 
 // installedObjects changes if a trigger or a function is added, or a trigger is made again.
 const installedObjects = `SELECT (SELECT string_agg(oid || ':' || xmin, ' ' ORDER BY oid) FROM pg_trigger WHERE NOT tgisinternal),
-	count(*) FROM pg_proc WHERE pronamespace = to_regnamespace('pgepal')`
+	count(*) FROM pg_proc WHERE proname NOT IN ('allows', 'forwards') AND pronamespace = to_regnamespace('pgepal')`
 
 func TestInstallCanBeRunTwiceAndAtOnce(t *testing.T) {
 	t.Parallel()

@@ -95,3 +95,15 @@ func (s *Store) PendingOf(ctx context.Context, tx pgx.Tx, kind string, spellings
 		WHERE d.relation IS NULL AND d.done IS NULL AND d.subject = ANY ($1) AND d.table_name = ANY ($2) ORDER BY d.due, d.id`, spellings, names)
 	return all, err
 }
+
+// checkKinds warns of preferences that the mapping would leave without effect.
+func (f *findings) checkKinds(ctx context.Context, db schema.Querier) error {
+	stored, err := collect[string](ctx, db, "SELECT DISTINCT kind FROM pgepal.demands ORDER BY 1")
+	for _, kind := range stored {
+		if !slices.Contains(schema.Kinds(f.m), kind) {
+			f.add(&f.warnings, 0, "subjects of the kind %q have preferences, and no table has that subject_kind, so they are not enforced; "+
+				"give it back to their tables", kind)
+		}
+	}
+	return err
+}

@@ -73,10 +73,15 @@ func (all equipments) fingerprint(t *schema.Table) string {
 	return ""
 }
 
+// obliged reports whether anybody's terms have ever brought a duty.
+func obliged(ctx context.Context, db schema.Querier) (on bool, err error) {
+	err = db.QueryRow(ctx, "SELECT pgepal.obliged()").Scan(&on)
+	return on, err
+}
+
 // Oblige turns on the triggers that give new rows their subjects' duties.
 func Oblige(ctx context.Context, tx pgx.Tx) error {
-	var on bool
-	if err := tx.QueryRow(ctx, "SELECT pgepal.obliged()").Scan(&on); err != nil || on {
+	if on, err := obliged(ctx, tx); err != nil || on {
 		return err
 	}
 	if _, err := tx.Exec(ctx, "LOCK TABLE pgepal.scheduled IN EXCLUSIVE MODE; SELECT pgepal.oblige()"); err != nil {
@@ -107,28 +112,32 @@ type Rescheduled struct {
 // Reschedule gives the rows of the subjects of a change the duties of their terms, and ends those of their earlier
 // terms. A duty that both have keeps its date.
 func (s *Store) Reschedule(ctx context.Context, tx pgx.Tx, kind string, change int64) (r Rescheduled, err error) {
-	var obliged, owes bool
-	err = tx.QueryRow(ctx, `SELECT pgepal.obliged(),
-		EXISTS (SELECT FROM pgepal.subjects s JOIN pgepal.terms o ON o.id = s.terms WHERE s.change = $1 AND s.kind = $2 AND o.duties <> '{}')`,
-		change, kind).Scan(&obliged, &owes)
-	if err != nil || !obliged && !owes {
+	if on, err := obliged(ctx, tx); err != nil || !on {
 		return r, err
 	}
 	if _, err := tx.Exec(ctx, "INSERT INTO pgepal.unsettled (change, kind) VALUES ($1, $2)", change, kind); err != nil {
 		return r, err
 	}
-	subjects := fmt.Sprintf("s.change = %d", change)
-	if r.Cancelled, err = cancelReplaced(ctx, tx, kind, subjects); err == nil && owes {
-		r.Scheduled, err = s.scheduleKind(ctx, tx, kind, subjects)
-	}
-	return r, err
+	return s.reconcile(ctx, tx, kind, fmt.Sprintf("s.change = %d", change), "true")
 }
 
-// cancelReplaced ends the duties that their terms no longer ask for, where a condition holds of the subject s.
-func cancelReplaced(ctx context.Context, tx pgx.Tx, kind, which string) (int64, error) {
+// fewSubjects is how many subjects' rows are looked for one by one. A subject column need have no index, and the
+// planner cannot know how many subjects a change has.
+const fewSubjects = 10
+
+// reconcile makes the duties of some subjects s those of their terms. It adds them only to some rows t.
+func (s *Store) reconcile(ctx context.Context, tx pgx.Tx, kind, subjects, rows string) (r Rescheduled, err error) {
+	var owes bool
+	if err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pgepal.subjects s JOIN pgepal.terms o ON o.id = s.terms WHERE `+subjects+` AND o.duties <> '{}')
+		FROM set_config('enable_nestloop', (SELECT count(*) <= $1 FROM pgepal.subjects s WHERE `+subjects+`)::text, true)`, fewSubjects).Scan(&owes); err != nil {
+		return r, err
+	}
 	tag, err := tx.Exec(ctx, `DELETE FROM pgepal.duties d USING pgepal.subjects s JOIN pgepal.terms o ON o.id = s.terms
-		WHERE s.kind = $1 AND `+which+` AND d.person = ARRAY[s.kind, s.subject] AND d.relation IS NOT NULL AND d.terms <> ALL (o.duties)`, kind)
-	return tag.RowsAffected(), err
+		WHERE s.kind = $1 AND `+subjects+` AND d.person = ARRAY[s.kind, s.subject] AND d.person IS NOT NULL AND d.relation IS NOT NULL AND d.terms <> ALL (o.duties)`, kind)
+	if r.Cancelled = tag.RowsAffected(); err == nil && owes {
+		r.Scheduled, err = s.scheduleKind(ctx, tx, kind, subjects+" AND "+rows)
+	}
+	return r, err
 }
 
 // Unschedule ends the duties that a subject's own terms asked for.

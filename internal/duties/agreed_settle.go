@@ -85,25 +85,16 @@ func (s *Store) settleSome(ctx context.Context, tx pgx.Tx) (found bool, err erro
 	for _, c := range all {
 		if err == nil {
 			// An older row was seen the first time, and a duty of its that is done must not come back.
-			err = s.reconcileKind(ctx, tx, c.Kind, "s.change IN ("+c.IDs+")", fmt.Sprintf("age(t.xmin) <= %d", c.Age))
+			_, err = s.reconcile(ctx, tx, c.Kind, "s.change IN ("+c.IDs+")", fmt.Sprintf("age(t.xmin) <= %d", c.Age))
 		}
 	}
 	return len(all) > 0, err
 }
 
-func (s *Store) reconcileKind(ctx context.Context, tx pgx.Tx, kind, subjects, rows string) error {
-	if _, err := cancelReplaced(ctx, tx, kind, subjects); err != nil {
-		return err
-	}
-	_, err := s.scheduleKind(ctx, tx, kind, subjects+" AND "+rows)
-	return err
-}
-
 // catchUp gives their subjects' duties to the rows that no trigger has seen: those of a table that is new in the
 // mapping, of a partition that was attached, and those stored while the triggers were off.
 func (s *Store) catchUp(ctx context.Context) error {
-	var obliged bool
-	if err := s.pool.QueryRow(ctx, "SELECT pgepal.obliged()").Scan(&obliged); err != nil || !obliged {
+	if on, err := obliged(ctx, s.pool); err != nil || !on {
 		return err
 	}
 	equipped, err := equippedTables(ctx, s.pool)
@@ -139,6 +130,9 @@ func catchUpTable(ctx context.Context, tx pgx.Tx, t *schema.Table, fingerprint s
 	}
 	p, err := readPersonalTable(ctx, tx, t, shape)
 	if err != nil {
+		return err
+	}
+	if _, err := tx.Exec(ctx, "SET LOCAL enable_nestloop = off"); err != nil { // see fewSubjects
 		return err
 	}
 	if _, err := tx.Exec(ctx, "DELETE FROM pgepal.duties d USING ONLY "+t.SQL()+" t WHERE d.relation = $1::oid AND d.person IS NOT NULL AND d.key = "+

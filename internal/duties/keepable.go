@@ -102,6 +102,9 @@ func (f *findings) checkDatabase(ctx context.Context, s *Store, stateful []strin
 			if never, broken, err = layout.Unequipped(ctx, tx); err != nil {
 				return err
 			}
+			if err := f.checkKinds(ctx, tx); err != nil {
+				return err
+			}
 		}
 		for _, t := range broken {
 			f.add(&f.warnings, 0, "the triggers of %s are missing or disabled, so writes that owe a duty are refused and its duties are held; run 'pgepal install'", t.Name)

@@ -35,6 +35,8 @@ type Runner struct {
 	checking sync.Mutex
 	checked  time.Time
 	found    findings
+
+	kindsSeen sync.Once
 }
 
 // Start fails, with the reasons and the cures, if an obligation cannot be kept. What takes the database to know
@@ -101,6 +103,17 @@ func (r *Runner) recheck(ctx context.Context, obligation string) error {
 	return nil
 }
 
+// warnOfKinds is for a proxy whose policy needs no schema, and whose start therefore did not look at it.
+func (r *Runner) warnOfKinds(ctx context.Context) {
+	r.kindsSeen.Do(func() {
+		if f := (findings{m: r.store.m}); len(r.stateful) == 0 && f.checkKinds(ctx, r.store.pool) == nil {
+			for _, warning := range f.warnings {
+				r.store.log.Warn(warning.String())
+			}
+		}
+	})
+}
+
 func (r *Runner) nudge() {
 	select {
 	case r.nudged <- struct{}{}:
@@ -129,6 +142,7 @@ func (r *Runner) run(ctx context.Context) {
 			if err := s.tend(ctx); err != nil {
 				return err
 			}
+			r.warnOfKinds(ctx)
 			tended = time.Now()
 		}
 		return errors.Join(q.offerDueWork(ctx), s.settle(ctx))

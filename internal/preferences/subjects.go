@@ -19,14 +19,7 @@ import (
 const longestID = 1000
 
 // Kinds returns the kinds of subject that a mapping has.
-func Kinds(m *mapping.Mapping) (kinds []string) {
-	for _, t := range m.Tables {
-		if t.Subject != "" {
-			kinds = append(kinds, t.SubjectKind)
-		}
-	}
-	return slices.Compact(slices.Sorted(slices.Values(kinds)))
-}
+func Kinds(m *mapping.Mapping) []string { return schema.Kinds(m) }
 
 // kind is a kind of subject, with the tables whose entries name it.
 type kind struct {

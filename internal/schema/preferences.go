@@ -23,6 +23,16 @@ const (
 	obliged = "pgepal.obliged()"
 )
 
+// Kinds returns the kinds of subject that a mapping has.
+func Kinds(m *mapping.Mapping) (kinds []string) {
+	for _, t := range m.Tables {
+		if t.Subject != "" {
+			kinds = append(kinds, t.SubjectKind)
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(kinds)))
+}
+
 // ThirdParty reports whether a user category, or one above it, is marked as outside the company.
 func ThirdParty(m *mapping.Mapping, userCategory string) bool {
 	hierarchy := m.Policy.Vocabulary().UserCategories()
