@@ -31,13 +31,15 @@ type denial struct {
 	m     *mapping.Mapping
 	login *mapping.Login
 	obligations.Outcome
+	// masksOnly is true for a statement that runs with masks, where it helps to lift any one of them.
+	masksOnly bool
 }
 
 // Changes returns the ways to lift a denial, the smallest first: what the client can declare, then the mapping, then
 // the policy. They are alternatives. The login is nil where none matched. An allowed outcome has none, and neither
 // has a recorded denial that the mapping no longer makes.
 func Changes(m *mapping.Mapping, login *mapping.Login, outcome obligations.Outcome) []Change {
-	d := denial{m, login, outcome}
+	d := denial{m: m, login: login, Outcome: outcome}
 	if outcome.Ruling != "deny" {
 		return nil
 	}
@@ -46,7 +48,7 @@ func Changes(m *mapping.Mapping, login *mapping.Login, outcome obligations.Outco
 	}
 	switch d.Reason {
 	case "rule", "default", "error":
-		return slices.Concat(d.redeclared(), d.attributes(), d.forUserCategory(), d.newRules(d.blocked()))
+		return d.forRuling()
 	case "no-purpose":
 		return d.forPurpose()
 	case "row":
@@ -75,8 +77,11 @@ func Unmasking(m *mapping.Mapping, login *mapping.Login, outcome obligations.Out
 	if outcome.Ruling != "allow" || login == nil || !slices.ContainsFunc(outcome.Accesses, denied) {
 		return nil
 	}
-	outcome.Ruling, outcome.Reason = "deny", "default"
-	return Changes(m, login, outcome)
+	return denial{m, login, outcome, true}.forRuling()
+}
+
+func (d denial) forRuling() []Change {
+	return slices.Concat(d.redeclared(), d.attributes(), d.forUserCategory(), d.newRules(d.blocked()))
 }
 
 func denied(access obligations.Access) bool { return access.Ruling != "allow" }

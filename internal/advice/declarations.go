@@ -2,6 +2,7 @@ package advice
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -54,7 +55,7 @@ func (d denial) redeclared() []Change {
 	}
 	change := d.declaring(purpose)
 	if userCategory != d.UserCategory {
-		change.Text += d.set("epal.user_category", userCategory)
+		change.Text += strings.TrimSuffix(d.set("epal.user_category", userCategory), "\n") + " -- if another was declared\n"
 	}
 	return []Change{change}
 }
@@ -90,7 +91,9 @@ func (d denial) attributes() (changes []Change) {
 		i := slices.IndexFunc(ways, func(way engine.Step) bool {
 			return way.Rule != nil && (way.Ruling == engine.Error || q.readsConnection(way))
 		})
-		if i < 0 {
+		if i < 0 && d.masksOnly {
+			continue
+		} else if i < 0 {
 			return nil // no attribute would help this part
 		}
 		if rule := ways[i].Rule; !slices.Contains(rules, rule) {
@@ -111,15 +114,37 @@ func (d denial) meeting(q question, rule *engine.Rule) []Change {
 			text += d.set(source.Setting, example(r, rule))
 		}
 	}
-	if text == "" {
-		return nil
+	words := "The rule " + rule.ID + " says: " + RuleInWords(d.m.Policy, rule)
+	if project := d.projectFor(rule); project != "" {
+		text += d.set("epal.project", project)
 	}
-	goal := "allows it if"
-	if rule.Ruling != engine.Allow {
-		goal = "denies it if"
+	var wanted []string
+	for _, r := range rule.Requirements() {
+		wanted = append(wanted, r.String())
 	}
-	return []Change{{Kind: Declaration, Text: text,
-		Summary: fmt.Sprintf("The rule %s %s %s. Declare what it reads, with the true value in place of this example.", rule.ID, goal, conditionOf(rule))}}
+	if wanted != nil {
+		words += " Where the user has yet to meet " + list(wanted, "or") + ", the hint of the denial says how."
+	}
+	switch {
+	case text != "":
+		return []Change{{Kind: Declaration, Text: text, Summary: words + " Declare what it reads, with the true value in place of this example."}}
+	case wanted != nil:
+		return []Change{{Kind: Other, Summary: words}}
+	}
+	return nil
+}
+
+// projectFor returns a project of the mapping that an allow rule is for, if it is limited to some.
+func (d denial) projectFor(rule *engine.Rule) string {
+	kinds := d.m.Policy.Vocabulary().Projects()
+	for _, id := range slices.Sorted(maps.Keys(d.m.Projects)) {
+		if project := d.m.Projects[id]; rule.Ruling == engine.Allow && d.m.IsMember(project, "", d.login.Role) && slices.ContainsFunc(project.Kinds, func(kind string) bool {
+			return slices.ContainsFunc(rule.Projects, func(named string) bool { return kinds.Within(kind, named) })
+		}) {
+			return id
+		}
+	}
+	return ""
 }
 
 var examples = map[engine.Type]string{
@@ -161,6 +186,9 @@ func (d denial) forEntitlement() []Change {
 		return []Change{d.inLogin("let it act as "+refused[2], "user_categories", with(d.login.UserCategories, refused[2]))}
 	case pooled != nil:
 		return []Change{{Kind: Declaration, Summary: "Declare it inside a transaction, for that transaction only.", Text: "BEGIN;\n" + d.set(pooled[1], d.choice(pooled[1]))}}
+	}
+	if strings.Contains(d.Message, "project") || strings.Contains(d.Message, "credential") || strings.Contains(d.Message, "certificate") {
+		return []Change{{Kind: Other, Summary: "Declare a project or present a credential that fits, or change `projects` or `issuers` in the mapping. The hint of the denial names the choices."}}
 	}
 	name, choices := "epal.purpose", d.declarable()
 	if strings.Contains(d.Message, "user category") {

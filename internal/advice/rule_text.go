@@ -14,15 +14,18 @@ import (
 // ruleText writes an allow rule without conditions in the form of the policy's file, indented as such files are.
 func ruleText(policy *engine.Policy, rule *engine.Rule) string {
 	text := ruleXML(rule)
-	if extension := strings.ToLower(filepath.Ext(policy.File())); extension == ".yaml" || extension == ".yml" {
-		text = ruleYAML(rule)
+	if extension := strings.ToLower(filepath.Ext(policy.File())); policy.Model() != "epal" || slices.Contains([]string{".yaml", ".yml", ".json"}, extension) {
+		text = ruleYAML(rule, policy.Model() == byPrecedence)
 	}
 	return "  " + strings.ReplaceAll(strings.TrimSuffix(text, "\n"), "\n", "\n  ") + "\n"
 }
 
-func ruleYAML(rule *engine.Rule) string {
+func ruleYAML(rule *engine.Rule, withPrecedence bool) string {
 	entry := keys{"id", rule.ID, "allow", oneOrList(rule.Actions), "users", oneOrList(rule.UserCategories),
 		"data", oneOrList(rule.DataCategories), "purposes", oneOrList(rule.Purposes)}
+	if withPrecedence {
+		entry = append(entry, "precedence", rule.Precedence)
+	}
 	var owed []any
 	for _, o := range rule.Obligations {
 		var parameters inline

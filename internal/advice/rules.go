@@ -10,12 +10,15 @@ import (
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
+// byPrecedence is the model in which a rule's place in the file does not matter.
+const byPrecedence = "e-p3p"
+
 // newRules writes allow rules for the questions and no others. They go as late in the policy as they can, so that
 // the rules which hide some rows still do.
 func (d denial) newRules(blocked []question) []Change {
 	var before *engine.Rule
 	for _, q := range blocked {
-		before = earlier(before, q.obstacle(d.Outcome))
+		before = d.earlier(before, q.obstacle(d.Outcome))
 	}
 	return d.inserting(d.rulesFor(blocked), before, "")
 }
@@ -31,8 +34,9 @@ func (q question) obstacle(outcome obligations.Outcome) *engine.Rule {
 	return nil
 }
 
-func earlier(a, b *engine.Rule) *engine.Rule {
-	if a == nil || b != nil && b.Line < a.Line {
+// earlier returns the one of two rules that is evaluated first. Either may be nil.
+func (d denial) earlier(a, b *engine.Rule) *engine.Rule {
+	if rules := d.m.Policy.Rules(); a == nil || b != nil && slices.Index(rules, b) < slices.Index(rules, a) {
 		return b
 	}
 	return a
@@ -53,7 +57,7 @@ func (d denial) forRow() []Change {
 			if way.Rule == nil {
 				continue
 			}
-			if before = earlier(before, way.Rule); way.When != nil {
+			if before = d.earlier(before, way.Rule); way.When != nil {
 				conditions = with(conditions, way.Rule.ID+": "+RuleInWords(d.m.Policy, way.Rule))
 			}
 			for _, o := range way.Rule.Obligations {
@@ -114,11 +118,22 @@ func (d denial) inserting(rules []*engine.Rule, before *engine.Rule, remark stri
 		return nil
 	}
 	change := Change{Kind: Policy, File: d.m.Policy.File(), Summary: "Add this to the policy, after its last rule."}
-	if before != nil {
+	var precedence int64
+	switch all := d.m.Policy.Rules(); {
+	case before != nil && before.OnlyIf() != nil:
+		return []Change{{Kind: Other, File: change.File, Line: before.Line, Summary: fmt.Sprintf(
+			"No rule can outweigh the restriction %s on line %d of the policy. Meet it, or narrow it: %s", before.ID, before.Line, RuleInWords(d.m.Policy, before))}}
+	case d.m.Policy.Model() == byPrecedence && before != nil:
+		precedence = before.Precedence + 1
+		change.Summary += fmt.Sprintf(" Its precedence puts it ahead of the rule %s on line %d.", before.ID, before.Line)
+	case d.m.Policy.Model() == byPrecedence && len(all) > 0:
+		precedence = all[len(all)-1].Precedence
+	case before != nil:
 		change.Line, change.Summary = before.Line, fmt.Sprintf("Add this to the policy, before the rule %s on line %d.", before.ID, before.Line)
 	}
 	change.Summary += remark
 	for _, rule := range rules {
+		rule.Precedence = precedence
 		change.Text += ruleText(d.m.Policy, rule)
 	}
 	return []Change{change}

@@ -15,7 +15,7 @@ import (
 func RuleInWords(policy *engine.Policy, rule *engine.Rule) string {
 	v := policy.Vocabulary()
 	may, purposes := " may ", "any purpose"
-	if rule.Ruling != engine.Allow {
+	if rule.Ruling != engine.Allow && rule.OnlyIf() == nil {
 		may = " may not "
 	}
 	if len(rule.Purposes) > 0 {
@@ -23,12 +23,21 @@ func RuleInWords(policy *engine.Policy, rule *engine.Rule) string {
 	}
 	text := terms(v.UserCategories(), rule.UserCategories, "any ", "") + may + list(rule.Actions, "or") + " " +
 		terms(v.DataCategories(), rule.DataCategories, "any ", " data") + " for " + purposes
-	if when := conditionOf(rule); when != "" {
-		text += ", if " + when
+	conditions := rule.Conditions()
+	if len(rule.Projects) > 0 { // the first condition says the same
+		text, conditions = text+" within "+terms(v.Projects(), rule.Projects, "any ", " project"), conditions[1:]
+	}
+	switch demanded := rule.OnlyIf(); {
+	case demanded != nil && len(conditions) > 1:
+		text = "Where " + conjunction(conditions[:len(conditions)-1]) + ", " + text + " only if " + conjunction(demanded)
+	case demanded != nil:
+		text += " only if " + conjunction(demanded)
+	case len(conditions) > 0:
+		text += ", if " + conjunction(conditions)
 	}
 	var owed []string
 	for _, o := range rule.Obligations {
-		owed = append(owed, obligationInWords(o))
+		owed = append(owed, ObligationInWords(o))
 	}
 	switch len(owed) {
 	case 0:
@@ -57,8 +66,9 @@ func list(words []string, last string) string {
 	return strings.Join(words[:len(words)-1], ", ") + " " + last + " " + words[len(words)-1]
 }
 
-func conditionOf(rule *engine.Rule) string {
-	conditions := rule.Conditions()
+func conditionOf(rule *engine.Rule) string { return conjunction(rule.Conditions()) }
+
+func conjunction(conditions []*engine.Expr) string {
 	texts := make([]string, len(conditions))
 	for i, c := range conditions {
 		if texts[i] = c.String(); c.Function() == "or" && len(conditions) > 1 {
@@ -68,7 +78,8 @@ func conditionOf(rule *engine.Rule) string {
 	return strings.Join(texts, " and ")
 }
 
-func obligationInWords(o engine.Obligation) string {
+// ObligationInWords names an obligation with its parameters: "retention (days: 1095)".
+func ObligationInWords(o engine.Obligation) string {
 	var parameters []string
 	for _, name := range slices.Sorted(maps.Keys(o.Parameters)) {
 		parameters = append(parameters, name+": "+strings.Join(o.Parameters[name], ", "))

@@ -123,11 +123,11 @@ func (db *database) usePath(ctx context.Context, path string) (err error) {
 }
 
 // describe has the server parse a query, which neither plans nor runs it. A complaint is the query's fault.
-func (db *database) describe(ctx context.Context, path, sql string) (_ *pgconn.StatementDescription, complaint *pgconn.PgError, _ error) {
+func (db *database) describe(ctx context.Context, path, sql string, types ...uint32) (_ *pgconn.StatementDescription, complaint *pgconn.PgError, _ error) {
 	if err := db.usePath(ctx, path); err != nil {
 		return nil, nil, err
 	}
-	description, err := db.conn.PgConn().Prepare(ctx, "", sql, nil)
+	description, err := db.conn.PgConn().Prepare(ctx, "", sql, types)
 	if complaint, is := errors.AsType[*pgconn.PgError](err); is && !db.conn.IsClosed() {
 		return nil, complaint, nil
 	}

@@ -104,6 +104,7 @@ func TestAContainersQueryIsCompiled(t *testing.T) {
 	query := func(sql string) []string { return []string{"{from: session}", "{query: " + strconv.Quote(sql) + "}"} }
 	vary(t, pgtest.Shop(t), map[string]variation{
 		"sound":       {query("SELECT name FROM products WHERE name = $1"), nil},
+		"only $3":     {query("SELECT name FROM products WHERE name = $3"), nil},
 		"a bad name":  {query("SELECT name FROM product"), []string{`error invalid-sql @ Ticket: .*did you mean "public.products"`}},
 		"two columns": {query("SELECT id, name FROM products"), []string{`error wrong-type @ Ticket: .*2 columns`}},
 		"a bad type": {[]string{"  SupportCase:\n    Ticket: {from", "  Customer: {Age: {query: SELECT true}}\n  SupportCase:\n    Ticket: {from"},

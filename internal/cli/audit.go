@@ -14,12 +14,13 @@ import (
 func newAuditCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "audit",
-		Short: "Read and verify the journal",
+		Short: "Read, verify and replay the journal",
 		Example: `  pgepal audit list --denied
   pgepal audit verify`,
 	}
 	cmd.AddCommand(newAuditListCommand())
 	cmd.AddCommand(newAuditVerifyCommand())
+	cmd.AddCommand(newAuditReplayCommand())
 	cmd.AddCommand(newAuditCheckpointCommand())
 	cmd.AddCommand(newAuditShipCommand())
 	return cmd

@@ -3,12 +3,12 @@ package cli
 import (
 	"encoding/csv"
 	"io"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/pgepal/pgepal/internal/journalfile"
+	"github.com/pgepal/pgepal/internal/plaintext"
 )
 
 var csvColumns = []string{
@@ -28,7 +28,7 @@ func startCSV(w io.Writer) func(*auditEntry) error {
 	return func(e *auditEntry) error {
 		cells := csvRow(e)
 		for i, cell := range cells {
-			cells[i] = asText(cell)
+			cells[i] = plaintext.Cell(cell)
 		}
 		if err := write(cells); err != nil {
 			return err
@@ -63,17 +63,4 @@ func csvRow(e *auditEntry) []string {
 		list(tables), list(columns), list(r.Masked), describeBags(r.Attributes), r.Policy, r.Revision, list(details),
 		e.Journal, strconv.FormatUint(e.Seq, 10),
 	}
-}
-
-// formulaStart matches where a spreadsheet would begin a formula: at the start of a cell, and after a semicolon,
-// which is where cells are split in much of Europe.
-var formulaStart = regexp.MustCompile(`(^|;)([ "]*[=+\-@＝＋－＠])`)
-
-// asText keeps a cell from being run as a formula, or obeyed by a terminal.
-func asText(cell string) string {
-	cell = inert(cell)
-	if cell == "" || cell[0] >= 'A' && cell[0] <= 'z' && !strings.Contains(cell, ";") {
-		return cell
-	}
-	return formulaStart.ReplaceAllString(cell, "$1'$2")
 }

@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
+	"github.com/spf13/cobra"
+
+	"github.com/pgepal/pgepal/internal/audit"
 	"github.com/pgepal/pgepal/internal/journalfile"
 	"github.com/pgepal/pgepal/obligations"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
@@ -26,21 +28,18 @@ type auditFilter struct {
 	needles      [][]byte // which every line that passes holds
 }
 
-// misreadings undoes what people do to a reference that they copy by hand, as Crockford's base 32 provides.
-var misreadings = strings.NewReplacer("O", "0", "I", "1", "L", "1", "-", "", ".", "", " ", "")
-
 // prepare checks the flags, and puts them in the form that records have.
 func (f *auditFilter) prepare(now time.Time) (err error) {
-	if f.since, err = parseMoment(f.sinceText, now); err != nil {
+	if f.since, err = audit.ParseMoment(f.sinceText, now); err != nil {
 		return fmt.Errorf("--since: %w", err)
 	}
-	if f.until, err = parseMoment(f.untilText, now); err != nil {
+	if f.until, err = audit.ParseMoment(f.untilText, now); err != nil {
 		return fmt.Errorf("--until: %w", err)
 	}
 	if f.sinceText != "" && f.untilText != "" && !f.since.Before(f.until) {
 		return fmt.Errorf("--since %s is not before --until %s, so nothing could match", f.sinceText, f.untilText)
 	}
-	f.reference = misreadings.Replace(strings.ToUpper(f.reference))
+	f.reference = audit.ParseReference(f.reference)
 	if f.table != "" {
 		name, err := mapping.ParseName(f.table)
 		if err != nil {
@@ -102,24 +101,14 @@ func (f *auditFilter) touches(a obligations.Access) bool {
 	return a.Table == f.table || strings.HasSuffix(a.Table, "."+f.table)
 }
 
-func parseMoment(text string, now time.Time) (time.Time, error) {
-	if text = strings.TrimSpace(text); text == "" {
-		return time.Time{}, nil
-	}
-	if days, ok := strings.CutSuffix(text, "d"); ok {
-		if n, err := strconv.ParseUint(days, 10, 16); err == nil {
-			return now.UTC().AddDate(0, 0, -int(n)), nil
-		}
-	}
-	if ago, err := time.ParseDuration(text); err == nil && ago >= 0 {
-		return now.Add(-ago), nil
-	}
-	for _, clock := range []string{"", "T15:04", "T15:04:05"} {
-		for _, zone := range []string{"", "Z07:00", "Z07"} {
-			if t, err := time.Parse(time.DateOnly+clock+zone, strings.Replace(text, " ", "T", 1)); err == nil {
-				return t, nil
-			}
-		}
-	}
-	return time.Time{}, fmt.Errorf("%q is not a time; write 2026-12-21, 2026-12-21T09:30:00Z, or a time ago such as 90m or 7d", text)
+func (f *auditFilter) addFlags(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.BoolVar(&f.denied, "denied", false, "only denials, those of mode observe included")
+	flags.StringVar(&f.sinceText, "since", "", "only records at or after `TIME`")
+	flags.StringVar(&f.untilText, "until", "", "only records before `TIME`")
+	flags.StringVar(&f.login, "login", "", "only statements of this `ROLE`")
+	flags.StringVar(&f.purpose, "purpose", "", "only statements for exactly this `PURPOSE`")
+	flags.StringVar(&f.rule, "rule", "", "only rulings in which this `RULE` had a part")
+	flags.StringVar(&f.table, "table", "", "only statements that touch this `TABLE`, written as in SQL; without a schema, in any")
+	flags.StringVar(&f.reference, "reference", "", "only the record with this `REFERENCE`, as a denial quotes it")
 }

@@ -19,6 +19,8 @@ import (
 
 const followInterval = 200 * time.Millisecond
 
+type journalLines = iter.Seq2[*journalfile.Line, error]
+
 // auditListing is one run of `audit list`.
 type auditListing struct {
 	filter                        auditFilter
@@ -60,14 +62,7 @@ or a time ago (90m, 24h, 7d).`,
 	flags.BoolVarP(&l.follow, "follow", "f", false, "then print new records as they come, until interrupted")
 	flags.BoolVar(&l.shared, "shared", false, "read the copy in PostgreSQL, which has the records of every proxy")
 	flags.StringSliceVar(&filter.kinds, "kind", []string{journalfile.Statement}, "records of these `KINDS`, such as start,reload, or all")
-	flags.BoolVar(&filter.denied, "denied", false, "only denials, those of mode observe included")
-	flags.StringVar(&filter.sinceText, "since", "", "only records at or after `TIME`")
-	flags.StringVar(&filter.untilText, "until", "", "only records before `TIME`")
-	flags.StringVar(&filter.login, "login", "", "only statements of this `ROLE`")
-	flags.StringVar(&filter.purpose, "purpose", "", "only statements for exactly this `PURPOSE`")
-	flags.StringVar(&filter.rule, "rule", "", "only rulings in which this `RULE` had a part")
-	flags.StringVar(&filter.table, "table", "", "only statements that touch this `TABLE`, written as in SQL; without a schema, in any")
-	flags.StringVar(&filter.reference, "reference", "", "only the record with this `REFERENCE`, as a denial quotes it")
+	filter.addFlags(cmd)
 	return cmd
 }
 
@@ -83,16 +78,11 @@ func (l *auditListing) run(cmd *cobra.Command) error {
 	}
 	defer stop()
 
-	source, pass := place.stateDir, (&journalfile.Reader{StateDir: place.stateDir, Follow: l.follow}).Pass
-	if l.shared {
-		shared, err := place.connect(ctx)
-		if err != nil {
-			return err
-		}
-		defer shared.Close()
-		reader := &audit.CopyReader{Copy: shared, Since: l.filter.since, Until: l.filter.until, Kinds: l.filter.kinds}
-		source, pass = "pgepal.journal", func() iter.Seq2[*journalfile.Line, error] { return reader.Pass(ctx) }
+	source, pass, done, err := l.open(ctx, place, l.filter.kinds)
+	if err != nil {
+		return err
 	}
+	defer done()
 	out := bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10)
 	write := l.format(out)
 	for {
@@ -113,6 +103,19 @@ func (l *auditListing) run(cmd *cobra.Command) error {
 	}
 }
 
+// open returns the name of the journal or its shared copy, and a function that reads what is new in it.
+func (l *auditListing) open(ctx context.Context, place journalPlace, kinds []string) (source string, pass func() journalLines, done func(), _ error) {
+	if !l.shared {
+		return place.stateDir, (&journalfile.Reader{StateDir: place.stateDir, Follow: l.follow}).Pass, func() {}, nil
+	}
+	shared, err := place.connect(ctx)
+	if err != nil {
+		return "", nil, nil, err
+	}
+	reader := &audit.CopyReader{Copy: shared, Since: l.filter.since, Until: l.filter.until, Kinds: kinds}
+	return "pgepal.journal", func() journalLines { return reader.Pass(ctx) }, shared.Close, nil
+}
+
 // listDenials prints what `audit list --denied` does.
 func listDenials(stateDir string, stdout, stderr io.Writer) error {
 	l, reader := auditListing{filter: auditFilter{denied: true}}, journalfile.Reader{StateDir: stateDir}
@@ -130,7 +133,7 @@ func (l *auditListing) format(out io.Writer) func(*auditEntry) error {
 }
 
 // list goes on past what it cannot read, unless that would come back in every pass.
-func (l *auditListing) list(ctx context.Context, lines iter.Seq2[*journalfile.Line, error], write func(*auditEntry) error, stderr io.Writer) error {
+func (l *auditListing) list(ctx context.Context, lines journalLines, write func(*auditEntry) error, stderr io.Writer) error {
 	for line, err := range lines {
 		var entry *auditEntry
 		switch {

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/pgepal/pgepal/internal/journalfile"
+	"github.com/pgepal/pgepal/internal/plaintext"
 	"github.com/pgepal/pgepal/obligations"
 )
 
@@ -121,19 +121,5 @@ func describeBags(bags map[string][]string) string {
 	return strings.Join(parts, " ")
 }
 
-// inert escapes what a terminal would obey or hide. Clients choose much of a record's text,
-// and must not be able to forge or erase a line of the auditor's screen.
-func inert(text string) string {
-	if !strings.ContainsFunc(text, func(c rune) bool { return c < ' ' || c > '~' }) {
-		return text
-	}
-	var b strings.Builder
-	for _, c := range text {
-		if unicode.IsPrint(c) {
-			b.WriteRune(c)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(c), "'"))
-		}
-	}
-	return b.String()
-}
+// inert is for all that a client chose, who must not be able to forge or erase a line of the auditor's screen.
+var inert = plaintext.Inert

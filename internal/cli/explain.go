@@ -18,6 +18,7 @@ import (
 
 type explainFlags struct {
 	role, application, address, file string
+	project                          string
 	purposes, userCategories, set    []string
 	json                             bool
 }
@@ -28,7 +29,8 @@ func newExplainCommand() *cobra.Command {
 		Use:   "explain --role R [--purpose P] [--user-category U] (SQL | --file F)",
 		Short: "Say what would happen to each statement, and why",
 		Long: `Explain decides statements as the proxy would on a new connection, against the live catalog.
-It runs nothing and records nothing. Each statement is decided under the SETs before it.
+It shows each column, how the statement reaches it, its data category and the deciding rule, and for a denial what
+would allow it. It runs nothing and records nothing. Each statement is decided under the SETs before it.
 The exit status is 0 whatever the rulings are.`,
 		Example: `  pgepal explain --role storefront --purpose order-processing 'SELECT card_number FROM customers'
   pgepal explain --role newsletter 'SELECT email FROM mailing_list'
@@ -40,6 +42,7 @@ The exit status is 0 whatever the rulings are.`,
 	f.StringVar(&flags.role, "role", "", "the `role` that logs in")
 	f.StringSliceVar(&flags.purposes, "purpose", nil, "the declared `purpose`; the login's default if none")
 	f.StringSliceVar(&flags.userCategories, "user-category", nil, "the declared user `category`; all the login's if none")
+	f.StringVar(&flags.project, "project", "", "the declared `project`")
 	f.StringArrayVar(&flags.set, "set", nil, "another setting, such as search_path or an attribute, as `name=value`")
 	f.StringVar(&flags.application, "application-name", "", "the client's application_name, for the `name` in logins")
 	f.StringVar(&flags.address, "address", "127.0.0.1", "the client's `address`")
@@ -87,6 +90,9 @@ func explain(cmd *cobra.Command, flags explainFlags, args []string) error {
 			settings[name] = strings.Join(values, ",")
 		}
 	}
+	if flags.project != "" {
+		settings["epal.project"] = flags.project
+	}
 
 	who := enforce.Identity{Role: flags.role, ApplicationName: flags.application, Address: netip.AddrPortFrom(address, 0)}
 	all, err := offline.Explain(cmd.Context(), who, settings, script)
@@ -96,11 +102,11 @@ func explain(cmd *cobra.Command, flags explainFlags, args []string) error {
 	if len(all) == 0 {
 		return usageError{errors.New("there is no statement to explain")}
 	}
+	write := explainer{paletteFor(cmd.OutOrStdout()), nearby(m.Policy.File())}.write
+	if flags.json {
+		write = writeExplanationJSON
+	}
 	for _, e := range all {
-		write := writeExplanationText
-		if flags.json {
-			write = writeExplanationJSON
-		}
 		if err := write(cmd.OutOrStdout(), e); err != nil {
 			return err
 		}

@@ -2,73 +2,159 @@ package cli
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"maps"
 	"slices"
 	"strings"
-	"text/tabwriter"
 
+	"github.com/pgepal/pgepal/internal/advice"
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/obligations"
 )
 
-// writeExplanationJSON prints the fields that a record has too, and then those of explain alone.
-func writeExplanationJSON(w io.Writer, e enforce.Explanation) error {
-	outcome, err := e.MarshalJSON()
-	if err != nil {
-		return err
+// explainer prints explanations for people.
+type explainer struct {
+	palette
+	policyFile string
+}
+
+func (x explainer) write(w io.Writer, e enforce.Explanation) error {
+	var text strings.Builder
+	fmt.Fprintln(&text, x.bold(inert(oneLine(e.Statement))))
+	x.summary(&text, e)
+	x.accesses(&text, e)
+	x.rules(&text, e)
+	x.changes(&text, e)
+	if e.Rewritten != "" {
+		fmt.Fprintf(&text, "\n  %-14s %s\n", "sent as", x.faint(inert(oneLine(e.Rewritten))))
 	}
-	more, err := json.Marshal(struct {
-		Statement  string            `json:"statement"`
-		Detail     string            `json:"detail,omitempty"`
-		Hint       string            `json:"hint,omitempty"`
-		Code       string            `json:"sqlstate,omitempty"`
-		Conditions map[string]string `json:"conditions,omitempty"`
-		Rewritten  string            `json:"rewritten,omitempty"`
-	}{e.Statement, e.Detail, e.Hint, e.Code, e.Conditions, e.Rewritten})
-	if err == nil {
-		_, err = fmt.Fprintf(w, "%s,%s\n", outcome[:len(outcome)-1], more[1:])
-	}
+	_, err := fmt.Fprintln(w, text.String())
 	return err
 }
 
-func writeExplanationText(w io.Writer, e enforce.Explanation) error {
-	var text strings.Builder
-	ruling := e.Ruling
+func (x explainer) summary(text io.Writer, e enforce.Explanation) {
+	ruling := x.verdict(e.Ruling)
 	if why := cmp.Or(e.Reason, e.Code); why != "" {
-		ruling += " (" + why + "): " + e.Message
+		ruling += inert(" (" + why + "): " + e.Message)
 	}
-	parts := [][2]string{
-		{"ruling", ruling}, {"detail", e.Detail}, {"hint", e.Hint},
+	fmt.Fprintf(text, "  %-14s %s\n", "ruling", ruling)
+	var parts [][2]string
+	if e.Observed {
+		parts = append(parts, [2]string{"mode", "observe: the statement would run as it is, and this ruling only be recorded"})
+	}
+	parts = append(parts, [][2]string{
+		{"detail", e.Detail}, {"hint", e.Hint},
 		{"user category", e.UserCategory}, {"purpose", strings.Join(e.Purposes, ", ")}, {"rules", strings.Join(e.Rules, ", ")},
 		{"obligations", describeObligations(&obligations.Record{Outcome: e.Outcome})}, {"masked", strings.Join(e.Masked, ", ")},
-	}
+	}...)
 	for _, table := range slices.Sorted(maps.Keys(e.Conditions)) {
 		parts = append(parts, [2]string{"rows", table + " where " + e.Conditions[table]})
 	}
-	fmt.Fprintln(&text, inert(oneLine(e.Statement)))
-	for _, part := range append(parts, [2]string{"sent as", oneLine(e.Rewritten)}) {
+	for _, part := range parts {
 		if part[1] != "" {
-			fmt.Fprintf(&text, "  %-14s %s\n", part[0], inert(part[1]))
+			fmt.Fprintf(text, "  %-14s %s\n", part[0], inert(part[1]))
 		}
 	}
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+}
+
+// rulingColumn is where the table of accesses has its rulings.
+const rulingColumn = 4
+
+func (x explainer) accesses(text io.Writer, e enforce.Explanation) {
+	if len(e.Accesses) == 0 {
+		return
+	}
+	rows := [][]string{{"ACCESS", "OF", "REACHED", "CATEGORY", "RULING", "RULE"}}
 	for i, a := range e.Accesses {
-		if i == 0 {
-			_, _ = fmt.Fprintln(table, "\n  ACCESS\tOF\tCATEGORIES\tRULING")
-		}
-		what := a.Table + "." + a.Column
-		if a.Column == "" {
+		what, path, ruling := a.Table+"."+a.Column, e.Paths[i], a.Ruling
+		switch {
+		case a.Function != "":
+			what = a.Function + "()"
+		case a.Column == "":
 			what = a.Table + " (rows)"
 		}
-		if a.Function != "" {
-			what = a.Function + "()"
+		switch {
+		case slices.Contains(e.Masked, what) && a.Op != "insert" && a.Op != "update":
+			ruling = "masked"
+		case path.SomeRows && ruling == "allow":
+			ruling = "some rows"
 		}
-		_, _ = fmt.Fprintf(table, "  %s\t%s\t%s\t%s\n", a.Op, inert(what), cmp.Or(strings.Join(a.Categories, ", "), "none"), a.Ruling)
+		categories, rules := decisions(e, a, path.Steps)
+		rows = append(rows, sideBySide([]string{a.Op}, []string{what}, path.Reached, categories, []string{ruling}, rules)...)
 	}
-	_ = table.Flush() // it writes to memory
-	_, err := fmt.Fprintln(w, text.String())
-	return err
+	fmt.Fprintln(text)
+	writeTable(text, rows, func(row, column int, cell string) string {
+		switch {
+		case row == 0:
+			return x.faint(cell)
+		case column == rulingColumn:
+			return x.verdict(cell)
+		}
+		return cell
+	})
+}
+
+// decisions returns a line for each rule that decides an access: the category, and beside it the rule.
+func decisions(e enforce.Explanation, a obligations.Access, steps []advice.Step) (categories, rules []string) {
+	for _, step := range steps {
+		category, rule := step.Category, cmp.Or(step.Rule, "the default")
+		if n := len(step.Through); n > 0 {
+			category += " (" + step.Through[n-1] + ")"
+		}
+		if step.Ruling == "deny" && a.Ruling == "allow" {
+			rule = "not " + rule
+		}
+		if len(e.Purposes) > 1 {
+			rule += ", for " + step.Purpose
+		}
+		categories, rules = append(categories, category), append(rules, rule)
+	}
+	switch {
+	case steps != nil:
+		return categories, rules
+	case len(a.Categories) > 0:
+		return a.Categories, nil
+	case a.Ruling != "allow":
+		return []string{"unmapped"}, nil
+	}
+	return []string{"none"}, nil
+}
+
+// rules says in words each rule that the table names.
+func (x explainer) rules(text io.Writer, e enforce.Explanation) {
+	var said []string
+	for _, path := range e.Paths {
+		for _, step := range path.Steps {
+			if step.Rule == "" || slices.Contains(said, step.Rule) {
+				continue
+			}
+			if said = append(said, step.Rule); len(said) == 1 {
+				fmt.Fprintln(text)
+			}
+			fmt.Fprintf(text, "  %s %s\n", x.bold(inert(step.Rule)), x.faint(inert(fmt.Sprintf("(%s:%d)", x.policyFile, step.Line))))
+			writeWrapped(text, "    ", "    ", step.Words)
+		}
+	}
+}
+
+func (x explainer) changes(text io.Writer, e enforce.Explanation) {
+	if len(e.Changes) == 0 {
+		return
+	}
+	heading := "What would allow it"
+	if e.Ruling == "allow" {
+		heading = "What would show masked columns"
+	}
+	fmt.Fprintf(text, "\n  %s\n", x.bold(heading))
+	for i, change := range e.Changes {
+		writeWrapped(text, fmt.Sprintf("  %d. ", i+1), "     ", change.Summary)
+		indent := "       "
+		if strings.HasPrefix(change.Text, "  ") { // a rule comes indented for its file
+			indent = indent[2:]
+		}
+		for line := range strings.Lines(change.Text) {
+			fmt.Fprintln(text, indent+inert(strings.TrimSuffix(line, "\n")))
+		}
+	}
 }

@@ -98,7 +98,7 @@ func (a *analyzer) noteRoutes(at map[accessKey]int, u *use, route []string) {
 		switch {
 		case u.rel == nil:
 			hops = append(slices.Clip(hops), "its entry in functions")
-		case !u.rel.IsView() && access.Table != mapping.Name(u.rel.Name):
+		case !u.rel.IsView() && access.Table != mapping.Name(u.rel.Name) && (route == nil || u.op == mapping.Select):
 			hops = append(slices.Clip(hops), "table "+short(u.rel.Name))
 		case hops == nil:
 			hops = []string{u.directly()}

@@ -300,7 +300,7 @@ func (a *analyzer) truncate(sc *scope, s *pg.TruncateStmt) *node {
 		site.Kind, site.Fixed, site.rows = Deleted, "under TRUNCATE", all
 		emptied := a.touch(sc, site, change{op: mapping.Delete, only: site.Only})
 		if all.need(emptied); i >= len(s.Relations) {
-			a.hop(emptied, "cascade to ", site.Relation.Name)
+			a.hop(emptied, "cascade to ", catalog.Name(site.Group))
 		}
 		if s.Behavior != pg.DropBehavior_DROP_CASCADE {
 			continue
