@@ -110,6 +110,15 @@ func (a *atom) simple() bool {
 	})
 }
 
+// relation reports whether the atom only compares the single values of two attributes.
+func (a *atom) relation() bool {
+	return len(a.reads) == 2 && len(a.functions) == 3 && hasSuffix(a.Function(), []string{"-equal", "-than"}) &&
+		!slices.ContainsFunc(a.functions[1:], func(f string) bool { return !strings.HasSuffix(f, "-bag-to-value") })
+}
+
+// tractable reports whether a few values can stand for all, as far as this atom goes.
+func (a *atom) tractable() bool { return a.simple() || a.relation() }
+
 func (a *atom) evaluate(bags map[string][]string) truth {
 	containers := Containers{}
 	for _, read := range a.reads {

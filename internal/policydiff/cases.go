@@ -39,7 +39,7 @@ func (m *model) witnessed(o pair[outcome]) (Case, bool) {
 			}
 		}
 		for _, choices := range [][]choice{path, whole} {
-			if c.Example = m.example(choices); m.confirms(c.Example, o) {
+			if c.Example = m.example(choices); m.outcomesFor(c.Example) == o {
 				return c, true
 			}
 		}
@@ -90,6 +90,12 @@ func (m *model) inWords(paths [][]choice) string {
 func (v *variable) inWords(states []int) (options []string) {
 	if v.container != "" {
 		return slices.Repeat([]string{v.container + " is missing"}, states[0]) // that it is there goes without saying
+	}
+	for i, a := range v.atoms {
+		fine := slices.DeleteFunc(v.like(0, nil), func(n int) bool { return v.states[n].truths[i] == isError })
+		if slices.Equal(fine, states) && !a.probe && len(v.like(states[0], []int{i})) < len(states) {
+			return []string{"(" + a.String() + ") can be evaluated"}
+		}
 	}
 	told := map[int]bool{}
 	for _, n := range states {

@@ -42,6 +42,7 @@ func TestWhatMeansTheSameIsNoDifference(t *testing.T) {
 		{allowIf(`'overlaps(U.Roles, ["a", "b"])'`), allowIf(`'"b" in U.Roles'`, `'"a" in U.Roles'`)},
 		{allowIf(`P.Name matches "a"`, `P.Name matches "b"`, `P.Name == "c"`), allowIf(`P.Name == "c"`, `P.Name matches "b"`, `P.Name matches "a"`)},
 		{allowIf(roles...), allowIf(append(roles[1:], roles[0])...)},
+		{allowIf("P.Age > 1 and P.Limit > P.Age"), allowIf("P.Age > 1 and P.Limit > P.Age and P.Limit > 2")},
 		{allowIf("P.Age >= P.Limit"), allowIf("not (P.Limit > P.Age)")},
 		{allowIf(`P.Name matches "^a+$" and P.Age > 13`), allowIf(`P.Name matches "^a+$" and P.Age >= 14`)},
 		{"model: e-p3p\n" + allowIf(xpath+`> 13"}`), "model: e-p3p\n" + allowIf(xpath+`>= 14"}`)},
@@ -90,6 +91,28 @@ func TestAChangedVocabularyIsToldWithWhatFollowsFromIt(t *testing.T) {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in\n%s", want, got)
 		}
+	}
+}
+
+func TestEntangledConditionsAreComparedWithinBounds(t *testing.T) {
+	t.Parallel()
+	var attributes, conditions []string
+	for i := range 40 {
+		attributes = append(attributes, fmt.Sprintf("a%d: boolean", i))
+	}
+	for i := range 120 {
+		conditions = append(conditions, fmt.Sprintf("P.a%d and not P.a%d and P.a%d", i%40, (i*7+i/40+1)%40, (i*17+i/40+2)%40))
+	}
+	v := strings.Replace(vocabulary, "P: {", "P: {"+strings.Join(attributes, ", ")+", ", 1)
+	compare := func(revised string) string {
+		return policydiff.Report(policydiff.Compare(load(t, v, allowIf(conditions...)), load(t, v, revised)))
+	}
+	if got := compare(strings.Replace(allowIf(conditions...), conditions[60], "not (not ("+conditions[60]+"))", 1)); got != "" {
+		t.Errorf("got\n%s", got)
+	}
+	got := compare(strings.Replace(allowIf(conditions...), "r0, allow", "r0, deny", 1))
+	if !strings.Contains(got, "now: deny by rule r0") || !strings.Contains(got, "too many to compare") {
+		t.Errorf("got\n%s", got)
 	}
 }
 

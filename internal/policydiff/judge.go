@@ -2,7 +2,6 @@ package policydiff
 
 import (
 	"encoding/json"
-	"slices"
 	"strings"
 
 	"github.com/pgepal/pgepal/engine"
@@ -92,103 +91,4 @@ func (j *judge) compare(r engine.Request, defined pair[bool]) []int {
 		j.compared[key.String()] = numbers
 	}
 	return numbers
-}
-
-// comparison is of one pair of residuals.
-type comparison struct {
-	*judge
-	request   engine.Request
-	defined   pair[bool]
-	residuals pair[engine.Residual]
-	atoms     *atoms
-	changes   []Change
-}
-
-// mostCases bounds a change, which may have a case for each pair of rules.
-const mostCases = 10
-
-// findings first rules out what cannot differ even if the conditions that we cannot analyse could have any value.
-// It then looks for real values for the rest.
-func (c *comparison) findings() []Change {
-	if c.atoms = newAtoms(c.shapes); c.alike() {
-		return nil
-	}
-	for _, r := range c.residuals {
-		for _, step := range r.Steps {
-			c.atoms.collect(step.When)
-		}
-	}
-	possible := c.newModel(false)
-	suspects := possible.differences()
-	if len(suspects) == 0 && !possible.gaveUp {
-		return nil
-	}
-	actual, shown := c.newModel(true), map[pair[outcome]]bool{}
-	for _, o := range actual.differences() {
-		shown[o] = c.add(kindOf(o), func() (Case, bool) { return actual.witnessed(o) })
-	}
-	certain := slices.Clone(c.changes)
-	for _, o := range suspects {
-		kind := kindOf(o)
-		told := slices.ContainsFunc(certain, func(found Change) bool { return found.Kind == kind || kind == Ruling })
-		if !shown[o] && !told {
-			c.add(Unproven, func() (Case, bool) { return possible.supposed(o), true })
-		}
-	}
-	if possible.gaveUp {
-		c.add(Unproven, func() (Case, bool) {
-			return Case{Old: Answer{Ruling: tooComplex}, New: Answer{Ruling: tooComplex}}, true
-		})
-	}
-	return c.changes
-}
-
-// add works a case out only if there is room for it.
-func (c *comparison) add(kind Kind, work func() (Case, bool)) bool {
-	at := slices.IndexFunc(c.changes, func(found Change) bool { return found.Kind == kind })
-	if at >= 0 && len(c.changes[at].Cases) == mostCases {
-		c.changes[at].MoreCases++
-		return true
-	}
-	found, ok := work()
-	if ok && at < 0 {
-		c.changes = append(c.changes, Change{Kind: kind, Cases: []Case{found}})
-	} else if ok {
-		c.changes[at].Cases = append(c.changes[at].Cases, found)
-	}
-	return ok
-}
-
-func (c *comparison) otherwise(side int) outcome {
-	if !c.defined[side] {
-		return outcome{ruling: undefined}
-	}
-	return outcomeOf(c.residuals[side].Otherwise)
-}
-
-// alike reports whether the residuals are the same step by step, however complex they are.
-func (c *comparison) alike() bool {
-	return kindOf(pair[outcome]{c.otherwise(0), c.otherwise(1)}) == "" &&
-		slices.EqualFunc(c.residuals[0].Steps, c.residuals[1].Steps, func(a, b engine.Step) bool {
-			return c.atoms.shape(a.When) == c.atoms.shape(b.When) &&
-				kindOf(pair[outcome]{{a.Ruling.String(), a.Rule}, {b.Ruling.String(), b.Rule}}) == ""
-		})
-}
-
-// confirms asks the engine whether an example has the outcomes. Each policy sees only the attributes that it knows.
-func (c *comparison) confirms(example Containers, want pair[outcome]) bool {
-	for side, p := range c.policies {
-		known := Containers{}
-		for id, instance := range example {
-			for name, bag := range instance {
-				if container := p.Vocabulary().Container(id); container != nil && container.Attribute(name) != nil {
-					known.set(id, name, bag)
-				}
-			}
-		}
-		if c.defined[side] && outcomeOf(p.Decide(c.request, known)) != want[side] {
-			return false
-		}
-	}
-	return true
 }

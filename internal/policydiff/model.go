@@ -10,6 +10,7 @@ import (
 type model struct {
 	*comparison
 	diagrams
+	atoms     *atoms
 	variables []*variable
 	presence  map[string]node // whether a container is there, for those that have a variable
 	truths    map[int]node    // by the shape of a condition
@@ -21,6 +22,12 @@ type model struct {
 // newModel makes one whose states all occur, if actual is set, or else one that has every state that could.
 func (c *comparison) newModel(actual bool) *model {
 	m := &model{comparison: c, diagrams: diagrams{numbers: numbering{}}, presence: map[string]node{}, truths: map[int]node{}}
+	m.atoms = newAtoms(c.shapes)
+	for _, r := range c.residuals {
+		for _, step := range r.Steps {
+			m.atoms.collect(step.When)
+		}
+	}
 	m.addVariables(actual)
 	var sides pair[[]outcome]
 	var roots pair[node]
@@ -76,10 +83,16 @@ func (m *model) addVariables(actual bool) {
 // variablesOf gives variables by the shapes of their atoms. Unless actual is set, it gives only complete ones.
 func (m *model) variablesOf(all []*atom, actual bool) map[int]*variable {
 	variableOf := map[int]*variable{}
-	for _, group := range connected(slices.DeleteFunc(slices.Clone(all), func(a *atom) bool { return !actual && !a.simple() })) {
-		if v := m.sample(group); actual || v.complete {
-			for _, a := range group {
-				variableOf[a.shape] = v
+	admissions := []func(*atom) bool{(*atom).tractable, (*atom).simple}
+	if actual {
+		admissions = []func(*atom) bool{func(*atom) bool { return true }}
+	}
+	for _, admitted := range admissions {
+		for _, group := range connected(slices.DeleteFunc(slices.Clone(all), func(a *atom) bool { return variableOf[a.shape] != nil || !admitted(a) })) {
+			if v := m.sample(group); actual || v.complete {
+				for _, a := range group {
+					variableOf[a.shape] = v
+				}
 			}
 		}
 	}
@@ -147,6 +160,8 @@ func (m *model) decide(side int) (node, []outcome) {
 	}
 	return n, outcomes
 }
+
+func (m *model) provesSame() bool { return !m.gaveUp && m.differences() == nil }
 
 // differences returns the pairs of outcomes that occur and differ in meaning.
 func (m *model) differences() (found []pair[outcome]) {

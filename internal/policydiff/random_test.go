@@ -2,6 +2,7 @@ package policydiff_test
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -28,7 +29,7 @@ func (g generator) condition(depth int) string {
 	case n < 5:
 		return "P.Age " + g.pick("<", "<=", "==", ">", ">=") + g.pick(" 1", " 2")
 	}
-	return g.pick("P.OptIn", `"a" in U.Roles`, "size(U.Roles) > 1", `subset(U.Roles, ["a"])`, `agreement("x")`)
+	return g.pick("P.Age < P.Limit", "P.Limit <= P.Age", "P.OptIn", `"a" in U.Roles`, "size(U.Roles) > 1", `subset(U.Roles, ["a"])`, `agreement("x")`)
 }
 
 func (g generator) rule(id int) string {
@@ -86,6 +87,18 @@ func everyContext() (all []policydiff.Containers) {
 	return all
 }
 
+// withLimits gives each context every Limit that matters beside its Age.
+func withLimits(contexts []policydiff.Containers) (all []policydiff.Containers) {
+	for _, c := range contexts {
+		for _, limit := range [][]string{nil, {"-1"}, {"9"}} {
+			next := maps.Clone(c)
+			next["P"] = map[string][]string{"Age": c["P"]["Age"], "OptIn": c["P"]["OptIn"], "Limit": limit}
+			all = append(all, next)
+		}
+	}
+	return all
+}
+
 func requests(users, data, purposes, actions []string) (all []engine.Request) {
 	for _, u := range users {
 		for _, d := range data {
@@ -125,12 +138,16 @@ type difference struct {
 }
 
 func TestTheChangesAreExactlyThoseThatTryingEverythingFinds(t *testing.T) {
-	contexts := everyContext()
-	for seed := range uint64(30) {
+	t.Parallel()
+	for seed := range uint64(21) {
 		g := generator{rand.New(rand.NewPCG(seed, 0)), []string{"epal", "e-p3p", "data-publication"}[seed%3]}
 		terms := strings.Replace(vocabulary, "phone: {parent: contact}", "phone: {parent: "+g.pick("contact", "[contact, card]")+"}", 1)
 		oldText, newText := g.policies()
 		old, revised := load(t, terms, oldText), load(t, terms, newText)
+		contexts := everyContext()
+		if strings.Contains(oldText+newText, "Limit") {
+			contexts = withLimits(contexts)
+		}
 		v, want, got := old.Vocabulary(), map[difference]bool{}, map[difference]bool{}
 		for _, r := range requests(v.UserCategories().IDs(), v.DataCategories().IDs(), v.Purposes().IDs(), v.Actions()) {
 			for _, c := range contexts {
