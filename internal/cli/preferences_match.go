@@ -127,19 +127,20 @@ func readMatchSide(cmd *cobra.Command, path, id string, other ppl.Kind) (*ppl.Do
 // hierarchy is nil without a vocabulary. A mapping is read only if it is asked for.
 func (o matchOptions) hierarchy(cmd *cobra.Command, docs ...*ppl.Document) (ppl.Within, error) {
 	var purposes *engine.Hierarchy
-	if cmd.Flags().Changed("vocabulary") {
+	switch {
+	case cmd.Flags().Changed("vocabulary"):
 		vocabulary, err := engine.LoadVocabulary(o.vocabulary)
 		if err != nil {
 			return nil, err
 		}
 		purposes = vocabulary.Purposes()
-	} else if cmd.Flag(configFlag).Changed {
+	case cmd.Flag(configFlag).Changed:
 		m, err := loadMapping(cmd)
 		if err != nil {
 			return nil, err
 		}
 		purposes = m.Policy.Vocabulary().Purposes()
-	} else {
+	default:
 		return nil, nil
 	}
 	for _, doc := range docs {

@@ -19,19 +19,18 @@ type Conflict struct {
 // Agree matches each policy with every set of preferences: XACML's targets, which would pair them, are not read.
 func Agree(policies, preferences *Document, within Within, now time.Time) []Agreement {
 	var agreements []Agreement
-	all := preferences.Terms(within)
 	for _, policy := range policies.Parts {
 		a := Agreement{Policy: policy.ID}
+		var each Document
 		for _, p := range preferences.Parts {
-			_, mismatches := Match(policy.Terms, p.Terms, within, now)
+			sticky, mismatches := Match(policy.Terms, p.Terms, within, now)
+			each.Parts = append(each.Parts, Part{Terms: sticky})
 			for _, m := range mismatches {
 				a.Mismatches = append(a.Mismatches, Conflict{p.ID, m})
 			}
 		}
 		if a.Matches = a.Mismatches == nil; a.Matches {
-			// What meets each meets all together, and what the policy leaves open is then taken from all.
-			sticky, _ := Match(policy.Terms, all, within, now)
-			a.Sticky = &sticky
+			a.Sticky = new(each.Terms(within))
 		}
 		agreements = append(agreements, a)
 	}

@@ -35,11 +35,12 @@ func (d Duration) After(t time.Time) time.Time {
 // AtMost reports whether d ends no later than other, whenever both start.
 // So neither of 1 month and 30 days is at most the other.
 func (d Duration) AtMost(other Duration) bool {
-	months, slack := time.Duration(d.Months-other.Months), other.Rest-d.Rest
+	months, slack := d.Months-other.Months, other.Rest-d.Rest
+	short, long := time.Duration(28*months)*day, time.Duration(31*months)*day
 	switch {
-	case max(months*28*day, months*31*day) <= slack:
+	case max(short, long) <= slack:
 		return true
-	case min(months*28*day, months*31*day) > slack:
+	case min(short, long) > slack:
 		return false
 	}
 	for month := range calendarCycle {

@@ -150,7 +150,7 @@ func (m *matcher) shortfall(offer, need Obligation) string {
 	o, n := offer.Triggers[0], need.Triggers[0]
 	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
 	switch {
-	case o.On == OnTime && !(o.Start.IsZero() && n.Start.IsZero()):
+	case o.On == OnTime && (!o.Start.IsZero() || !n.Start.IsZero()):
 		if o.MaxDelay.After(m.from(o.Start)).After(n.MaxDelay.After(m.from(n.Start))) {
 			return "is later"
 		}

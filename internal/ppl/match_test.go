@@ -84,3 +84,12 @@ func TestAMonthAfterTheLastDayIsTheLastDay(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestAPurposeWithTwoParentsIsAgreedWithPreferencesForEach(t *testing.T) {
+	within := func(purpose, _ string) bool { return purpose == "both" }
+	got := ppl.Agree(read(t, "{purposes: both, downstream: true}"),
+		read(t, "[{purposes: a, downstream: {purposes: [x, y]}}, {purposes: b, downstream: {purposes: [y]}}]"), within, now)
+	if want := terms(t, "{purposes: both, downstream: {purposes: y}}"); !got[0].Matches || !reflect.DeepEqual(*got[0].Sticky, want) {
+		t.Errorf("got %+v", got)
+	}
+}
