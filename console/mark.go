@@ -5,7 +5,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/pgepal/pgepal/internal/sqltext"
 	"github.com/pgepal/pgepal/obligations"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -23,82 +22,6 @@ type marked struct {
 	Unnamed []string `json:"unnamed"`
 }
 
-// spelling is a statement's tokens. A record has no positions and its schema may be gone, so marking goes by names.
-type spelling struct {
-	text    string
-	tokens  []sqltext.Token
-	names   []string        // of each token that is one
-	tables  map[string]bool // that it accesses, without their schemas
-	aliases map[string][]string
-}
-
-func spell(statement string, outcome obligations.Outcome) *spelling {
-	s := &spelling{text: statement, tables: map[string]bool{}, aliases: map[string][]string{}}
-	l := sqltext.Lexer{Text: statement}
-	for t := l.NextCode(); t.Kind != sqltext.EOF; t = l.NextCode() {
-		name := ""
-		if t.Kind == sqltext.Word || t.Kind == sqltext.Quoted {
-			name = sqltext.Name(l.Of(t))
-		}
-		s.tokens, s.names = append(s.tokens, t), append(s.names, name)
-	}
-	for _, a := range outcome.Accesses {
-		s.tables[bareName(a.Table)] = a.Table != ""
-	}
-	for i, name := range s.names {
-		if alias := i + 1; s.tables[name] {
-			if s.at(alias) == "as" {
-				alias++
-			}
-			s.aliases[name] = []string{name}
-			if alias < len(s.names) && s.names[alias] != "" {
-				s.aliases[s.names[alias]] = append(s.aliases[s.names[alias]], name)
-			}
-		}
-	}
-	return s
-}
-
-func bareName(qualified string) string {
-	name, _ := mapping.ParseName(qualified) // without a name, nothing matches
-	return name.Name
-}
-
-// at returns a token in lower case, or "".
-func (s *spelling) at(i int) string {
-	if i < 0 || i >= len(s.tokens) {
-		return ""
-	}
-	return sqltext.Fold(s.text[s.tokens[i].Start:s.tokens[i].End])
-}
-
-// mayBelong is false for a token that is qualified by another table.
-func (s *spelling) mayBelong(i int, table string) bool {
-	if i < 2 || s.at(i-1) != "." {
-		return true
-	}
-	tables, known := s.aliases[s.names[i-2]]
-	return !known || slices.Contains(tables, table)
-}
-
-func (s *spelling) isStar(i int) bool {
-	return s.at(i) == "*" && slices.Contains([]string{"select", "distinct", "all", "returning", ",", "."}, s.at(i-1))
-}
-
-// isView is true of a name that stands where a relation does, and is none of the tables that hold the data.
-func (s *spelling) isView(i int) bool {
-	before := i - 1
-	if s.at(before) == "." {
-		before -= 2
-	}
-	return s.names[i] != "" && !s.tables[s.names[i]] && s.at(i+1) != "." && !notRelations[s.at(i)] && beforeRelation[s.at(before)]
-}
-
-var (
-	beforeRelation = sqltext.WordSet("from join copy table update into only call")
-	notRelations   = sqltext.WordSet("only lateral stdin set of nowait skip")
-)
-
 // offenders are the accesses that are not allowed, or else the two ends of a copy that is not.
 func offenders(outcome obligations.Outcome) []obligations.Access {
 	var ends []string
@@ -115,26 +38,29 @@ func offenders(outcome obligations.Outcome) []obligations.Access {
 func markOffending(statement string, outcome obligations.Outcome) marked {
 	s, m := spell(statement, outcome), marked{Unnamed: []string{}}
 	offending := make([]bool, len(s.tokens))
-	mark := func(matches func(i int) bool) (found bool) {
-		for i := range s.tokens {
+	mark := func(candidates []int, matches func(i int) bool) (found bool) {
+		for _, i := range candidates {
 			if matches(i) {
 				offending[i], found = true, true
 			}
 		}
 		return found
 	}
+	stars, views := s.where(s.isStar), s.where(s.isView)
 	for _, a := range offenders(outcome) {
 		table := bareName(a.Table + a.Function)
-		named := func(i int) bool {
-			return a.Column != "" && s.names[i] == a.Column && s.at(i-1) != "as" && s.at(i+1) != "(" && s.at(i+1) != "." && s.mayBelong(i, table)
+		belongs := func(i int) bool { return s.mayBelong(i, table) }
+		if mark(s.named[a.Column], func(i int) bool { return s.mayBeColumn(i) && belongs(i) }) {
+			continue
 		}
-		starred := func(i int) bool {
-			return a.Column != "" && a.Op == string(mapping.Select) && s.isStar(i) && s.mayBelong(i, table)
-		}
-		itsTable := func(i int) bool { return table != "" && s.names[i] == table && s.at(i+1) != "." }
-		found := slices.IndexFunc([]func(int) bool{named, starred, itsTable, s.isView}, mark)
-		if name := a.Table + "." + a.Column; found != 0 && a.Column != "" && !slices.Contains(m.Unnamed, name) {
+		if name := a.Table + "." + a.Column; a.Column != "" && !slices.Contains(m.Unnamed, name) {
 			m.Unnamed = append(m.Unnamed, name)
+		}
+		switch {
+		case a.Column != "" && a.Op == string(mapping.Select) && mark(stars, belongs):
+		case mark(s.named[table], func(i int) bool { return s.at(i+1) != "." }):
+		default:
+			mark(views, func(int) bool { return true })
 		}
 	}
 	m.Parts = s.parts(offending)

@@ -33,7 +33,7 @@ type Bucket struct {
 func (v *view) chart(ctx context.Context, result *Result) error {
 	result.Chart.Buckets = []Bucket{}
 	first, last := int64(math.MaxInt64), int64(math.MinInt64)
-	err := v.each(ctx, func(r *row) bool {
+	err := v.each(ctx, share{}, func(r *row) bool {
 		first, last = min(first, r.time), max(last, r.time)
 		return true
 	})
@@ -57,7 +57,7 @@ func (v *view) chart(ctx context.Context, result *Result) error {
 		buckets[i].Start = time.UnixMilli((start + int64(i)) * step).UTC()
 	}
 	result.Chart = Chart{step / 1000, buckets}
-	return v.each(ctx, func(r *row) bool {
+	return v.each(ctx, share{}, func(r *row) bool {
 		result.Denials++
 		if b := &buckets[r.time/step-start]; v.facets[r.facet].Observed {
 			b.Observed++

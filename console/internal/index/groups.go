@@ -7,9 +7,6 @@ import (
 	"time"
 )
 
-// groupsAtOnce bounds a request's memory. Where there are more, the rows are scanned once for each share of the groups.
-var groupsAtOnce = 200_000
-
 // Orders are what groups can be sorted by: the last seen, the most frequent, and the newest to appear.
 var Orders = []string{"last", "count", "first"}
 
@@ -29,12 +26,6 @@ type Group struct {
 	Last      Place     `json:"-"`
 }
 
-type total struct {
-	last            row
-	first           int64
-	count, observed int64
-}
-
 func comparison(sortBy string) func(a, b total) int {
 	return func(a, b total) int {
 		switch {
@@ -49,26 +40,23 @@ func comparison(sortBy string) func(a, b total) int {
 	}
 }
 
-// share is the groups whose id, under a mask, has a value.
-type share struct{ mask, value GroupID }
-
 func (v *view) groups(ctx context.Context, result *Result, sortBy string, offset, limit int) error {
 	result.Counts, result.Groups = map[string]int{Open: 0, Expected: 0, Incident: 0}, []Group{}
 	best := ranking{compare: comparison(sortBy), size: offset + limit}
-	sums := totals{at: map[GroupID]int32{}}
+	sums := newTotals()
 	for shares := []share{{}}; len(shares) > 0; shares = shares[1:] {
 		s := shares[0]
 		if fit, err := sums.gather(ctx, v, s); err != nil {
 			return err
 		} else if !fit {
-			for part := range GroupID(8) {
-				shares = append(shares, share{s.mask<<3 | 7, s.value | part*(s.mask+1)})
+			for part := range GroupID(4) {
+				shares = append(shares, share{s.mask<<2 | 3, s.value | part*(s.mask+1)})
 			}
 			continue
 		}
 		result.Counts[Open] += len(sums.all)
 		for id := range v.reviews {
-			if _, found := sums.at[id]; found {
+			if *sums.slot(id) != 0 {
 				result.Counts[Open]--
 				result.Counts[v.status(id)]++
 			}
@@ -92,39 +80,6 @@ func (v *view) describe(t total) Group {
 		FirstSeen: time.UnixMilli(t.first).UTC(), LastSeen: time.UnixMilli(t.last.time).UTC(), Reference: string(t.last.reference[:]),
 		Status: v.status(id), Reviews: append([]Review{}, v.reviews[id]...), Last: Place{v.journals[t.last.chain], t.last.seq},
 	}
-}
-
-type totals struct {
-	all []total
-	at  map[GroupID]int32
-}
-
-// gather sums up one share of the groups, and reports whether they fit.
-func (ts *totals) gather(ctx context.Context, v *view, s share) (fit bool, err error) {
-	ts.all, fit = ts.all[:0], true
-	clear(ts.at)
-	err = v.each(ctx, func(r *row) bool {
-		if r.group&s.mask != s.value {
-			return true
-		}
-		n, known := ts.at[r.group]
-		if !known {
-			if fit = len(ts.all) < groupsAtOnce; !fit {
-				return false
-			}
-			n = int32(len(ts.all))
-			ts.at[r.group], ts.all = n, append(ts.all, total{last: *r, first: r.time})
-		}
-		t := &ts.all[n]
-		if t.count, t.first = t.count+1, min(t.first, r.time); r.time > t.last.time || r.time == t.last.time && r.seq > t.last.seq {
-			t.last = *r
-		}
-		if v.facets[r.facet].Observed {
-			t.observed++
-		}
-		return true
-	})
-	return fit, err
 }
 
 // ranking keeps the best of what it is offered.

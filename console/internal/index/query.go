@@ -57,7 +57,7 @@ func (v *view) status(group GroupID) string {
 	return Open
 }
 
-func (v *view) each(ctx context.Context, visit func(*row) bool) error {
+func (v *view) each(ctx context.Context, s share, visit func(*row) bool) error {
 	admitted := make([]bool, len(v.facets))
 	for n, f := range v.facets {
 		admitted[n] = v.admits(f)
@@ -69,7 +69,7 @@ func (v *view) each(ctx context.Context, visit func(*row) bool) error {
 	if !v.Until.IsZero() {
 		until = v.Until.UnixMilli()
 	}
-	return v.rows.scan(ctx, func(r *row) bool {
+	return v.rows.scan(ctx, s, func(r *row) bool {
 		passes := int(r.facet) < len(admitted) && admitted[r.facet] && int(r.chain) < len(v.floors) && r.seq >= v.floors[r.chain] &&
 			since <= r.time && r.time < until && (v.Group == 0 || v.Group == r.group) &&
 			(v.Reference == "" || v.Reference == string(r.reference[:])) && (v.Status == "" || v.Status == v.status(r.group))

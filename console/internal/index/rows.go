@@ -72,26 +72,32 @@ func (f *rowFile) flush() error {
 	return nil
 }
 
-// scan visits the rows until visit returns false.
-func (f rowFile) scan(ctx context.Context, visit func(*row) bool) error {
+// share is the groups whose id, under a mask, has a value. The zero share is all of them.
+type share struct{ mask, value GroupID }
+
+// scan visits the rows of a share until visit returns false.
+func (f rowFile) scan(ctx context.Context, s share, visit func(*row) bool) error {
 	buffer := make([]byte, bufferBytes)
 	for at, end := int64(0), f.count*rowBytes; at < end && ctx.Err() == nil; at += bufferBytes {
 		block := buffer[:min(bufferBytes, end-at)]
 		if _, err := f.file.ReadAt(block, at); err != nil {
 			return fmt.Errorf("reading the console's index: %w", err)
 		}
-		if !visitAll(block, visit) {
+		if !s.visit(block, visit) {
 			return nil
 		}
 	}
-	visitAll(f.pending, visit)
+	s.visit(f.pending, visit)
 	return ctx.Err()
 }
 
-func visitAll(b []byte, visit func(*row) bool) bool {
+func (s share) visit(b []byte, visit func(*row) bool) bool {
 	var r row
 	for ; len(b) >= rowBytes; b = b[rowBytes:] {
-		r.time, r.group, r.seq = int64(order.Uint64(b)), GroupID(order.Uint64(b[8:])), order.Uint64(b[16:])
+		if r.group = GroupID(order.Uint64(b[8:])); r.group&s.mask != s.value {
+			continue
+		}
+		r.time, r.seq = int64(order.Uint64(b)), order.Uint64(b[16:])
 		r.reference, r.chain, r.facet = [8]byte(b[24:]), order.Uint32(b[32:]), order.Uint32(b[36:])
 		if !visit(&r) {
 			return false
