@@ -4,6 +4,8 @@ import (
 	"errors"
 	"os/signal"
 	"path/filepath"
+	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -28,7 +30,8 @@ and comment. It then needs no --upstream.`,
   pgepal init --dir privacy --sample
   pgepal init --upstream "$DATABASE_URL" --dir with-fides --taxonomy fideslang --dataset dataset.yml`,
 		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) > 0 && o.Taxonomies == nil { // not quoted: it may be a URL with a password
+			isURL := func(arg string) bool { return strings.Contains(arg, "://") }
+			if len(args) > 0 && (o.Taxonomies == nil || slices.ContainsFunc(args, isURL)) { // not quoted: it may hold a password
 				return errors.New("init takes no arguments; give the database as --upstream URL, and the folder as --dir FOLDER")
 			}
 			return nil

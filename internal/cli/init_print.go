@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/pgepal/pgepal/internal/draft"
+	"github.com/pgepal/pgepal/internal/problem"
 )
 
 // mostListed keeps the report of a large schema on a screen or two; --json lists all.
@@ -126,7 +127,7 @@ func describeAdditions(r *draft.Report) (lines []string) {
 func nextSteps(r *draft.Report, mapping string) []string {
 	config := ""
 	if mapping != defaultConfig {
-		config = " -c " + shellWord(mapping)
+		config = " -c " + problem.ShellWord(mapping)
 	}
 	switch {
 	case !r.Again:

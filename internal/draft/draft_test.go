@@ -30,8 +30,9 @@ customers" (id int PRIMARY KEY); CREATE TABLE public.empty ();`
 	p.Upstream, p.Sample = strings.Replace(p.Upstream, "postgres@", "odd%2A%5Brole:odd@", 1), true
 	_, m := p.run()
 	for _, name := range names {
-		table, got := mapping.Name{Schema: "a \"b\"\nc", Name: name}, ""
-		if got = category(m, table, name); name == "*" {
+		table := mapping.Name{Schema: "a \"b\"\nc", Name: name}
+		got := category(m, table, name)
+		if name == "*" {
 			got = m.Tables[table].Others.Categories[0]
 		}
 		if got != "email" {

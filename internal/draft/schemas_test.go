@@ -60,7 +60,7 @@ func TestSchemasInCommonStylesGetTheirLabels(t *testing.T) {
 		"wholesale.employees": "profile employee_id employees", "wholesale.products": "  default",
 		`music."Customer"`: "profile CustomerId Customer", "frameworks.shop_product": "  default",
 		"frameworks.auth_user_groups": "activity user_id auth_user", "blog.wp_comments": "activity user_id wp_users",
-		"hospital.admissions": "health patient_id patients", "personnel.departments": "  default",
+		"hospital.admissions": "health patient_id patients", "roles.orders": "purchases employee_id person", "personnel.departments": "  default",
 	} {
 		name, err := mapping.ParseName(table)
 		must(t, err)

@@ -146,7 +146,7 @@ func newScheme(taxonomy *fides.Taxonomy, dataset bool, existing map[string]bool)
 		s.purposes, s.service = uses, "essential.service"
 		s.authentication, s.payment = uses.nearest(s.service+".authentication"), uses.nearest(s.service+".payment_processing")
 	} else if uses != nil {
-		s.purposes = append(uses, ownPurposes.missing([]string{s.authentication, s.payment}, uses.has)...)
+		s.purposes = slices.Concat(uses, ownPurposes.missing([]string{s.authentication, s.payment}, uses.has))
 	}
 	inFides := taxonomy.Categories != nil || existing == nil && dataset || !existing["personal-data"] &&
 		slices.ContainsFunc(propose.Concepts(), func(c *propose.Concept) bool { return existing[c.Fides[0]] })

@@ -55,9 +55,13 @@ func (r datasetReader) collections(n *yaml.Node) (all []Collection) {
 	dataset := fields(r.Reader, n, "a dataset")
 	namespace := fields(r.Reader, fields(r.Reader, dataset["fides_meta"], "fides_meta")["namespace"], "namespace")
 	schemas := []string{r.Text(namespace["schema"], "schema"), r.Text(dataset["name"], "name"), r.Text(dataset["fides_key"], "fides_key")}
+	ofAll := r.categories(dataset)
 	for _, item := range yamlfile.Items(dataset["collections"]) {
 		f := r.named(item, "a collection")
 		c := Collection{File: r.File, Line: item.Line, Name: r.Text(f["name"], "name"), Schemas: schemas, Categories: r.categories(f)}
+		if c.Categories == nil {
+			c.Categories = ofAll
+		}
 		for _, field := range yamlfile.Items(f["fields"]) {
 			c.Fields = append(c.Fields, r.field(field))
 		}

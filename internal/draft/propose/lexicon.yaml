@@ -330,6 +330,8 @@ handlers: by manager supervisor approver reviewer editor creator modifier update
 organisations: >-
   company organization organisation org supplier vendor shipper carrier manufacturer publisher partner agency bank school
   university hospital clinic pharmacy business firm insurer firma lieferant entreprise fournisseur empresa proveedor fornecedor
+# Beside these, a client is no person.
+programs: oauth oidc api http
 things: >-
   product prod item article sku film movie show episode book album track song artist genre category cat subcategory tag label brand model
   language country city state province region territory district currency timezone location place store shop branch office

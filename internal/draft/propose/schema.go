@@ -29,8 +29,10 @@ type table struct {
 	*survey.Table
 	words   []string
 	columns []*column
-	role    role
-	kind    string // of subject
+	// referrers are the tables with a column that refers to this one.
+	referrers []*table
+	role      role
+	kind      string // of subject
 	// rest is for the columns of which nothing more is known.
 	rest     Proposal
 	proposed Table
@@ -65,7 +67,9 @@ func newSchema(tables []*survey.Table) *schema {
 	}
 	for _, t := range s.tables {
 		for _, c := range t.columns {
-			s.resolve(t, c)
+			if s.resolve(t, c); c.to != nil && c.to != t {
+				c.to.referrers = append(c.to.referrers, t)
+			}
 		}
 	}
 	return s

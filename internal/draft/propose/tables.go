@@ -4,87 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-
-	"github.com/pgepal/pgepal/internal/draft/survey"
 )
-
-// findPeople marks the tables that have a row for each person, and those of things.
-func (s *schema) findPeople() {
-	for _, t := range s.tables {
-		switch head := t.head(); {
-		case s.isPerson(head):
-			t.role = people
-		case s.isThing(head), head == "event" && slices.ContainsFunc(t.columns, s.isBareName) && !s.namesPerson(t):
-			t.role = things
-		case !s.Events[head] && s.topic(t) == nil && s.describesPerson(t):
-			t.role = people
-		}
-	}
-	// film_actor and user_profiles only look like tables of people: another table says who those are.
-	var demoted []*table
-	for _, t := range s.tables {
-		if t.role != people {
-			continue
-		}
-		if owner := s.owner(t); owner != nil && (!s.isPerson(t.head()) && s.isPerson(last(s.keyStem(owner))) ||
-			slices.Contains(t.PrimaryKey, owner.Name) || !s.namesPerson(t) && !slices.ContainsFunc(t.columns, s.isBareName)) {
-			demoted = append(demoted, t)
-		}
-	}
-	for _, t := range demoted {
-		t.role = unknown
-	}
-	kinds := map[string]bool{}
-	for _, t := range s.tables {
-		if t.role == people {
-			// Tables of one name in two schemas do not share their ids.
-			if t.kind = kindOf(t.Name.Name); kinds[t.kind] {
-				t.kind = kindOf(t.Name.Schema + "." + t.Name.Name)
-			}
-			kinds[t.kind] = true
-			s.markPeople(t)
-		}
-	}
-}
-
-func kindOf(name string) string { return cmp.Or(strings.Join(strings.Fields(name), "_"), "default") }
-
-func (s *schema) markPeople(t *table) {
-	t.proposed.Rows = s.propose("profile", Likely, "its columns describe a person")
-	if s.isPerson(t.head()) {
-		t.proposed.Rows = s.propose("profile", Likely, "the table's name says %q", t.head())
-		if s.namesPerson(t) {
-			t.proposed.Rows.Sureness = Sure
-		}
-	}
-	t.rest = s.propose("profile", Guess, "part of a person's row")
-	if key := t.key(s); key != "" {
-		t.proposed.Subject, t.proposed.SubjectKind = key, t.kind
-	}
-}
-
-// evident returns the categories that a table's columns have whatever the table is.
-func (s *schema) evident(t *table) map[string]bool {
-	found := map[string]bool{}
-	for _, c := range t.columns {
-		if p := s.fromColumn(&table{Table: t.Table, words: t.words}, c); p.Concept != nil {
-			found[p.Concept.ID], found[p.Concept.Category] = true, true
-		}
-	}
-	return found
-}
-
-func (s *schema) namesPerson(t *table) bool {
-	has := s.evident(t)
-	return has["name"] || has["email"] || has["username"] || has["birth-date"] || has["phone"]
-}
-
-func (s *schema) describesPerson(t *table) bool {
-	has := s.evident(t)
-	named := has["name"] || slices.ContainsFunc(t.columns, s.isBareName)
-	return has["first-name"] && has["last-name"] || (has["email"] || has["username"]) && has["password"] ||
-		named && (has["birth-date"] || has["government-id"] || has["email"] || has["password"])
-}
 
 // owner returns the column that says whose a row is, or nil.
 func (s *schema) owner(t *table) (best *column) {
@@ -124,27 +44,23 @@ func (s *schema) topic(t *table) *Concept {
 // findTheirRows marks the tables whose rows belong to people: by a key of their own, or through another such table.
 func (s *schema) findTheirRows() {
 	var reached []*table
-	referrers := map[*table][]*table{}
 	for _, t := range s.tables {
-		for _, c := range t.columns {
-			referrers[c.to] = append(referrers[c.to], t)
-		}
 		if t.role != people && s.claim(t) {
 			reached = append(reached, t)
 		}
 	}
 	for ; len(reached) > 0; reached = reached[1:] {
-		for _, t := range referrers[reached[0]] {
+		for _, t := range reached[0].referrers {
 			// order_items is part of orders, where a product that names its last order is not.
 			if whole := reached[0]; t.role == unknown && !slices.ContainsFunc(t.columns, s.isBareName) ||
-				t.role <= things && slices.Contains(t.words, whole.head()) {
+				t.role <= things && (slices.Contains(t.words, whole.head()) || t.head() == "item" && slices.Contains(t.words, "line")) {
 				s.markTheirs(t, whole.rest.Concept, Guess, "its rows belong to those of "+whole.Name.String())
 				reached = append(reached, t)
 			}
 		}
 	}
 	for _, t := range s.tables {
-		s.settle(t, referrers[t])
+		s.settle(t)
 	}
 }
 
@@ -180,7 +96,7 @@ func (s *schema) markTheirs(t *table, otherwise *Concept, sureness Sureness, why
 }
 
 // settle decides what no key to a person has.
-func (s *schema) settle(t *table, referrers []*table) {
+func (s *schema) settle(t *table) {
 	if t.Parent != nil && t.role < theirs {
 		if parent := s.of[t.Parent]; parent.role >= theirs {
 			t.role, t.rest = parent.role, parent.rest
@@ -191,8 +107,8 @@ func (s *schema) settle(t *table, referrers []*table) {
 	}
 	// People's rows point at their addresses and cards, and not the other way round.
 	if topic := s.topic(t); topic != nil && (topic == s.topics[t.head()] && topic.ID == "address" || topic.ID == "payment-card" && s.evident(t)[topic.ID]) {
-		if i := slices.IndexFunc(referrers, func(from *table) bool { return from.role >= theirs }); i >= 0 {
-			s.markTheirs(t, topic, Likely, referrers[i].Name.String()+" refers to it")
+		if i := slices.IndexFunc(t.referrers, func(from *table) bool { return from.role >= theirs }); i >= 0 {
+			s.markTheirs(t, topic, Likely, t.referrers[i].Name.String()+" refers to it")
 			return
 		}
 	}
@@ -202,9 +118,4 @@ func (s *schema) settle(t *table, referrers []*table) {
 	} else if len(s.evident(t)) > 0 {
 		t.role = holding
 	}
-}
-
-func (s *schema) isBareName(c *column) bool {
-	words := s.withoutFillers(c.words)
-	return c.Class == survey.Text && len(words) == 1 && s.Names[words[0]]
 }
