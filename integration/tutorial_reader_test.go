@@ -62,7 +62,9 @@ func unusedPort(t *testing.T) int {
 var (
 	pageBlock   = regexp.MustCompile("(?s)```(console|diff|yaml title=\\S+)\n(.*?)```")
 	pageCommand = regexp.MustCompile(`(?m)^\$ ((?:.*\\\n)*.*)\n`)
-	pageVaries  = regexp.MustCompile(`\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-][\d:]+)|\b[0-9A-HJKMNP-TV-Z]{8}\b|from 127\.0\.0\.1:\d+|(?m: +$)`)
+	pageFailure = regexp.MustCompile(`(?m)^(ERROR|pgepal):`)
+	// Times, references, a client's port, and the progress that init shows on a busy machine.
+	pageVaries = regexp.MustCompile(`\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-][\d:]+)|\b[0-9A-HJKMNP-TV-Z]{8}\b|from 127\.0\.0\.1:\d+|(?m: +$|^(Reading|Sampling|Proposing) .*\n)`)
 )
 
 func (r *pageReader) follow(page string) {
@@ -81,15 +83,15 @@ func (r *pageReader) follow(page string) {
 	}
 }
 
-// expect takes "..." for any text, and alone on its line for any lines.
+// expect takes … for any text, and alone on its line for any lines.
 // A command that looks at the log is repeated until the proxy has written it.
 func (r *pageReader) expect(command, shown string) {
 	pattern := regexp.QuoteMeta(pageVaries.ReplaceAllString(shown, ""))
-	pattern = regexp.MustCompile(`(?m)^ *\\\.\\\.\\\.\n`).ReplaceAllString(pattern, `(?:.*\n)*`)
-	want := regexp.MustCompile(`^` + strings.ReplaceAll(pattern, `\.\.\.`, `.*`) + `\n*$`)
+	pattern = regexp.MustCompile(`(?m)^ *…\n`).ReplaceAllString(pattern, `(?:.*\n)*`)
+	want := regexp.MustCompile(`^` + strings.ReplaceAll(pattern, "…", `.*`) + `\n*$`)
 	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
 		got, status := r.run(command)
-		if want.MatchString(pageVaries.ReplaceAllString(got, "")) && (status == "0" || strings.Contains(shown, "ERROR")) {
+		if want.MatchString(pageVaries.ReplaceAllString(got, "")) && (status == "0" || pageFailure.MatchString(shown)) {
 			return
 		}
 		if !strings.HasPrefix(command, "grep") || !strings.HasSuffix(command, ".log") || time.Now().After(deadline) {

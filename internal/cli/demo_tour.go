@@ -151,5 +151,3 @@ func ownCommand() string {
 	}
 	return problem.ShellWord(self)
 }
-
-var shellWord = problem.ShellWord
