@@ -102,7 +102,7 @@ func TestInstallNeedsOnlyTheOwnerAndClientsNoMoreThanTheirOwnGrants(t *testing.T
 
 	d.wantCommand(t, as(pgserver.Superuser), 0)
 	wantRows(t, dba, `SELECT (SELECT count(*) FROM pg_class WHERE relnamespace = 'pgepal'::regnamespace AND relkind IN ('r', 'v') AND has_table_privilege('signup_form', oid, 'SELECT')),
-		count(*) FROM pg_proc WHERE pronamespace = 'pgepal'::regnamespace AND (proowner <> 'table_owner'::regrole OR prosecdef AND proname NOT IN ('allows', 'forwards') AND has_function_privilege('signup_form', oid, 'EXECUTE'))`, "0|0")
+		count(*) FROM pg_proc WHERE pronamespace = 'pgepal'::regnamespace AND (proowner <> 'table_owner'::regrole OR prosecdef AND proname !~ '^(allows|forwards)' AND has_function_privilege('signup_form', oid, 'EXECUTE'))`, "0|0")
 	d.start(t)
 	query(t, d.Proxy.connect(t, "signup_form"), signUp(10))
 	eventually(t, "the row is deleted", func() bool { return len(d.events(t, "duty")) == 1 })

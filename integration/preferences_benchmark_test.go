@@ -39,6 +39,7 @@ func TestThroughputWithPreferences(t *testing.T) {
 		}
 		fmt.Fprintf(&lines, `{"subject": %d, "terms": {%s}}`+"\n", id, terms)
 	}
+	lines.WriteString(`{"subject": 0, "terms": {"purposes": []}}`) // a purpose that everybody allows needs no filter
 	file, began := d.termsFile(t, lines.String()), time.Now()
 	t.Logf("%sThat took %v.", d.wantCommand(t, "preferences import --kind member "+file, 0), time.Since(began).Round(time.Second))
 	dba := d.Direct.connect(t, pgserver.Superuser)

@@ -76,6 +76,7 @@ func TestAHiddenSubjectExistsForNoStatement(t *testing.T) {
 	t.Parallel()
 	d := deploy(t, consentShop(t, setup{}))
 	d.agree(t, "1", "{purposes: [payment], downstream: true}")
+	wantRows(t, d.Proxy.connect(t, "clerk", forPayment), "SELECT length(card_of(1))", "19") // nobody is hidden from this purpose
 	conn, dba := d.Proxy.connect(t, "clerk", forOrders), d.Direct.connect(t, pgserver.Superuser)
 	for sql, want := range map[string]string{
 		"SELECT count(*) FROM orders":                                          "2",
@@ -109,8 +110,8 @@ func TestAHiddenSubjectExistsForNoStatement(t *testing.T) {
 		"SELECT card_of(1)":                                                             "opaque",
 		"TRUNCATE orders":                                                               "opaque",
 		"SELECT count(*) FROM pgepal.subjects":                                          "opaque",
-		"SELECT pgepal.allows('default', '1', '{payment}')":                             "opaque",
-		"CREATE TEMP TABLE kept AS SELECT name FROM customers; SET epal.purpose = payment; TABLE kept": "error",
+		"SELECT pgepal.allows('default', '1', 'payment')":                             "opaque",
+		"SET epal.purpose = payment; CREATE TEMP TABLE kept AS SELECT name FROM customers; RESET epal.purpose; TABLE kept": "error",
 	} {
 		first, last := "", sql
 		if at := strings.LastIndex(sql, "; "); at > 0 {
@@ -140,6 +141,10 @@ func TestIdsAreComparedAsTheirColumnsWould(t *testing.T) {
 		CREATE TABLE n (id numeric(5,2) PRIMARY KEY); INSERT INTO n VALUES (7);
 		CREATE TABLE b (id bytea PRIMARY KEY); INSERT INTO b VALUES ('\x41ff');
 		CREATE TABLE c (id char(4) PRIMARY KEY); INSERT INTO c VALUES ('ab');
+		CREATE TABLE l (id bigint PRIMARY KEY); INSERT INTO l VALUES (-9223372036854775808);
+		CREATE TABLE s (id smallint PRIMARY KEY); INSERT INTO s VALUES (0);
+		CREATE TYPE who AS ENUM ('al'); CREATE TABLE e (id who PRIMARY KEY); INSERT INTO e VALUES ('al');
+		CREATE TABLE x (id varchar COLLATE "POSIX" PRIMARY KEY); INSERT INTO x VALUES ('o''b\');
 		CREATE TABLE born (id date PRIMARY KEY);
 		CREATE TABLE people (id int); CREATE TABLE guests () INHERITS (people); INSERT INTO people VALUES (1); INSERT INTO guests VALUES (1), (2);`,
 		Mapping: `tables:
@@ -148,6 +153,10 @@ func TestIdsAreComparedAsTheirColumnsWould(t *testing.T) {
   n: {subject: id, subject_kind: n, columns: {id: account}}
   b: {subject: id, subject_kind: b, columns: {id: account}}
   c: {subject: id, subject_kind: c, columns: {id: account}}
+  l: {subject: id, subject_kind: l, columns: {id: account}}
+  s: {subject: id, subject_kind: s, columns: {id: account}}
+  e: {subject: id, subject_kind: e, columns: {id: account}}
+  x: {subject: id, subject_kind: x, columns: {id: account}}
   born: {subject: id, subject_kind: born, columns: {id: account}}
   people: {columns: {id: account}}
   guests: {subject: id, subject_kind: guest, columns: {id: account}}
@@ -156,7 +165,8 @@ func TestIdsAreComparedAsTheirColumnsWould(t *testing.T) {
 	query(t, conn, "SET bytea_output = escape")
 	d.agree(t, "abcde --kind c", "purposes: []")
 	d.agree(t, "7.001 --kind n", "purposes: []")
-	for table, spelling := range map[string]string{"u": strings.ToUpper(id), "m": "bO@X.org", "n": "7.0", "b": `\x41FF`, "c": "ab"} {
+	for table, spelling := range map[string]string{"u": strings.ToUpper(id), "m": "bO@X.org", "n": "7.0", "b": `\x41FF`, "c": "ab",
+"l": "-9223372036854775808", "s": "-00", "e": "al", "x": `o'b\`} {
 		wantRows(t, conn, "SELECT count(id) FROM "+table, "1")
 		d.agree(t, spelling+" --kind "+table, "{purposes: [], obligations: [{do: delete, within: 1 day}]}", "Scheduled 1 duty")
 		wantRows(t, conn, "SELECT count(id) FROM "+table, "0")

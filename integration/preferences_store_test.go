@@ -24,6 +24,29 @@ func TestWhatWasAgreedDoesNotWidenWithTheVocabulary(t *testing.T) {
 	wantRows(t, conn, "SET epal.purpose = service; "+customerIDs, "2 3 4 5")
 }
 
+func TestAPurposeThatIsAddedLaterWasNotAgreedTo(t *testing.T) {
+	t.Parallel()
+	d := prepare(t, consentShop(t, setup{}))
+	d.agree(t, "1", "purposes: [service, marketing]")
+	var more string
+	for i := range 70 {
+		more += fmt.Sprintf(`<purpose id="p%d" parent="service"/>`, i)
+	}
+	d.edit(t, "vocabulary.xml", `<action id="read"/>`, more+`<action id="read"/>`)
+	d.start(t)
+	conn := d.Proxy.connect(t, "clerk")
+	wantRows(t, conn, "SET epal.purpose = p0; "+customerIDs, "2 3 4 5")
+	var even []string
+	for i := 0; i < 70; i += 2 {
+		even = append(even, fmt.Sprint("p", i))
+	}
+	d.agree(t, "2", "purposes: ["+strings.Join(even, ", ")+"]")
+	d.agree(t, "3", "downstream: true")
+	for i := range 70 { // past those that have a bit
+		wantRows(t, conn, fmt.Sprintf("SET epal.purpose = p%d; %s", i, customerIDs), []string{"2 3 4 5", "3 4 5"}[i%2])
+	}
+}
+
 func TestPurposesAreIdsOrURIs(t *testing.T) {
 	t.Parallel()
 	d := deploy(t, consentShop(t, setup{}))

@@ -17,7 +17,7 @@ import (
 // subject; whose rows are hidden is read by the filter, as it is committed.
 type sticky struct {
 	catalog.Demands
-	purposes []string
+	purposes, vocabulary []string
 	// thirdParty and copies are the two ways in which rows are passed on.
 	thirdParty, copies bool
 }
@@ -33,11 +33,20 @@ func (s sight) sticky(userCategory string) *sticky {
 	if userCategory == "" {
 		acting = s.userCategories(s.settings)
 	}
-	return &sticky{Demands: latest.Demands, purposes: s.purposes(s.settings),
+	return &sticky{Demands: latest.Demands, purposes: s.purposes(s.settings), vocabulary: s.Mapping.Policy.Vocabulary().Purposes().IDs(),
 		thirdParty: slices.ContainsFunc(acting, func(id string) bool { return schema.ThirdParty(s.Mapping, id) })}
 }
 
-func (st *sticky) limitsPurposes(kind string) bool { return st.Has(kind, catalog.DemandPurposes) }
+// declared returns the statement's purposes. Having none counts as one, which nobody has agreed to.
+func (st *sticky) declared() []string {
+	if len(st.purposes) == 0 {
+		return []string{""}
+	}
+	return st.purposes
+}
+
+// limited returns those of them that some subject of a kind may not allow.
+func (st *sticky) limited(kind string) []string { return st.Limited(kind, st.vocabulary, st.declared()) }
 
 func (st *sticky) limitsForwarding(kind string) bool {
 	return (st.thirdParty || st.copies) && st.Has(kind, catalog.DemandDownstream)
@@ -45,42 +54,43 @@ func (st *sticky) limitsForwarding(kind string) bool {
 
 // hides reports whether some subject of a kind may be hidden from the statement.
 func (st *sticky) hides(kind string) bool {
-	return kind != "" && (st.Unreadable || st.limitsPurposes(kind) || st.limitsForwarding(kind))
+	return kind != "" && (st.Unreadable || len(st.limited(kind)) > 0 || st.limitsForwarding(kind))
 }
 
-// admits returns SQL that is true unless the terms of the subject with some spelling hide their rows.
-func (st *sticky) admits(kind, spelling string) string {
-	call := func(function string, purposes []string) string {
-		quoted := make([]string, len(purposes))
-		for i, purpose := range purposes {
-			quoted[i] = `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(purpose) + `"`
-		}
-		return fmt.Sprintf("pgepal.%s(%s, %s, %s)", function, sqltext.QuoteString(kind), spelling, sqltext.QuoteString("{"+strings.Join(quoted, ",")+"}"))
-	}
-	purposes := st.purposes
-	if len(purposes) == 0 {
-		purposes = []string{""} // which nobody has agreed to
-	}
+// admits returns SQL that is true unless the terms of the subject in a column hide their rows.
+func (st *sticky) admits(kind string, typ schema.SubjectType, column string) string {
 	var calls []string
-	if st.limitsPurposes(kind) {
-		calls = append(calls, call("allows", purposes))
+	byName := func(function, purpose string) {
+		calls = append(calls, fmt.Sprintf("pgepal.%s(%s, %s, %s) IS NOT FALSE", function, sqltext.QuoteString(kind), typ.Spelling(column), purpose))
 	}
-	if st.limitsForwarding(kind) {
-		if !st.thirdParty { // the purpose is the sender's, and says nothing of the recipient's
-			purposes = nil
+	// Numbers cost the server half as much to parse and to look up.
+	byNumber := map[schema.SubjectType]string{builtin("int2"): "allows_int4", builtin("int4"): "allows_int4", builtin("int8"): "allows_int8"}[typ]
+	for _, purpose := range st.limited(kind) {
+		if place := slices.Index(st.Kinds[kind].Purposes, purpose); place >= 0 && byNumber != "" {
+			calls = append(calls, fmt.Sprintf("pgepal.%s(%d, %s, %d) IS NOT FALSE", byNumber, st.Kinds[kind].Number, column, place))
+		} else {
+			byName("allows", sqltext.QuoteString(purpose))
 		}
-		calls = append(calls, call("forwards", purposes))
+	}
+	switch {
+	case !st.limitsForwarding(kind):
+	case st.thirdParty:
+		for _, purpose := range st.declared() {
+			byName("forwards", sqltext.QuoteString(purpose))
+		}
+	default: // the purpose is the sender's, and says nothing of the recipient's
+		byName("forwards", "NULL")
 	}
 	return strings.Join(calls, " AND ")
 }
 
+func builtin(name string) schema.SubjectType { return schema.SubjectType{Schema: "pg_catalog", Name: name} }
+
 // words says what admits does.
 func (st *sticky) words(kind string) string {
-	var allowed []string
-	if st.limitsPurposes(kind) {
-		if allowed = slices.Clone(st.purposes); len(allowed) == 0 {
-			allowed = []string{"any purpose"}
-		}
+	allowed := st.limited(kind)
+	if slices.Contains(allowed, "") {
+		allowed = []string{"any purpose"}
 	}
 	if st.limitsForwarding(kind) {
 		allowed = append(allowed, "forwarding")

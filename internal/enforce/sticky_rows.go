@@ -120,15 +120,16 @@ func (p *protector) admitted(st *sticky, sites []*lineage.Site, subject subjectC
 	for typ != nil && typ.Base != 0 {
 		typ = p.view.Type(typ.Base)
 	}
-	spelling := ""
+	var base schema.SubjectType
 	if typ != nil {
-		spelling = schema.SubjectType{Schema: typ.Schema, Name: typ.Name.Name, Enum: typ.Kind == 'e'}.Spelling(rowAlias + "." + schema.Identifier(subject.name))
+		base = schema.SubjectType{Schema: typ.Schema, Name: typ.Name.Name, Enum: typ.Kind == 'e'}
 	}
-	if spelling == "" {
+	column := rowAlias + "." + schema.Identifier(subject.name)
+	if base.Spelling(column) == "" {
 		p.fail(&denial{reason: byError, message: fmt.Sprintf("the subject column %q of %s is of a type that cannot hold the ids of people with preferences", subject.name, table),
 			hint: "Give the table another `subject` in the mapping."})
 	}
-	return st.admits(subject.kind, spelling)
+	return st.admits(subject.kind, base, column)
 }
 
 // outside lifts a condition from the relations that are known to have another subject. One that is newer than the

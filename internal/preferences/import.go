@@ -22,6 +22,8 @@ import (
 
 const (
 	importBatch = 5000
+	// manySubjects is more than a filter should read through while it waits for the server's own ANALYZE.
+	manySubjects = 100
 	// remembered bounds the sets of terms that are kept in memory, since each subject may have their own.
 	remembered = 10_000
 )
@@ -65,6 +67,11 @@ func (s *Store) Import(ctx context.Context, in Import, o Options) (Outcome, erro
 		}
 		if c.Subjects+c.Outdated == 0 {
 			return im.at(0, refuse(`there is no subject in it; write a line such as {"subject": "7", "terms": {"purposes": []}}`))
+		}
+		if !o.DryRun && c.Subjects > manySubjects {
+			if _, err := c.tx.Exec(ctx, "SELECT pgepal.analyze_subjects()"); err != nil {
+				return err
+			}
 		}
 		return c.announce(ctx, duties.Scope{}, map[string]any{"subjects": c.Subjects})
 	})

@@ -26,6 +26,8 @@ type meaning struct {
 	RecipientPurposes []string
 	Duties            []duties.Agreed
 	Logs              []string // demands for journal records
+	// Vocabulary has all the purposes that there are when it is stored.
+	Vocabulary []string
 
 	warnings []string
 }
@@ -106,12 +108,25 @@ func (s *Store) below(names []string) []string {
 func (m *meaning) demands() []string {
 	demands := append([]string{}, m.Logs...)
 	if m.Purposes != nil {
-		demands = append(demands, catalog.DemandPurposes)
+		demands = append(demands, catalog.PurposeDemands(m.Vocabulary, m.Purposes)...)
 	}
 	if !m.Document.Downstream || m.RecipientPurposes != nil {
 		demands = append(demands, catalog.DemandDownstream)
 	}
 	return demands
+}
+
+// bits has the highest bit set if the terms allow the first of some purposes, and so on down.
+func (m *meaning) bits(purposes []string) (bits int64) {
+	if m.Purposes == nil {
+		return -1
+	}
+	for place, purpose := range purposes[:min(len(purposes), catalog.PurposeBits)] {
+		if slices.Contains(m.Purposes, purpose) {
+			bits |= 1 << (catalog.PurposeBits - 1 - place)
+		}
+	}
+	return bits
 }
 
 // save returns the id of the terms, which all who have them share.
@@ -145,8 +160,6 @@ func readMeaning(ctx context.Context, tx pgx.Tx, kind, subject string) (*meaning
 	if errors.Is(err, pgx.ErrNoRows) {
 		return nil, nil
 	}
-	m.Logs = slices.DeleteFunc(m.Logs, func(demand string) bool {
-		return demand == catalog.DemandPurposes || demand == catalog.DemandDownstream
-	})
+	m.Logs = catalog.LogDemands(m.Logs)
 	return m, err
 }

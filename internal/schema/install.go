@@ -19,6 +19,8 @@ const (
 	lockNotAvailable      = "55P03"
 	// installLock is the advisory lock that orders installs: "pgepal" in ASCII.
 	installLock = 0x70676570616c
+	// proxyFunctions run as the schema's owner, for the user of upstream alone.
+	proxyFunctions = "pgepal.oblige, pgepal.analyze_subjects"
 )
 
 // Step is one transaction of an install.
@@ -142,7 +144,7 @@ func Plan(ctx context.Context, db Querier, m *mapping.Mapping, proxyRole string)
 	}
 	script.Steps = append(script.Steps, Step{What: "privileges", SQL: []string{
 		"REVOKE ALL ON ALL FUNCTIONS IN SCHEMA pgepal FROM PUBLIC",
-		revokeDefaults("SCHEMA pgepal", "ALL TABLES IN SCHEMA pgepal", "ALL SEQUENCES IN SCHEMA pgepal", "FUNCTION pgepal.truncated()", "FUNCTION pgepal.oblige()"),
+		revokeDefaults("SCHEMA pgepal", "ALL TABLES IN SCHEMA pgepal", "ALL SEQUENCES IN SCHEMA pgepal", "FUNCTION pgepal.truncated()", "FUNCTION "+proxyFunctions),
 		"GRANT USAGE ON SCHEMA pgepal TO PUBLIC",
 		// Only a function that runs as its owner gives a caller anything.
 		`DO $$ DECLARE f regprocedure; BEGIN
@@ -151,8 +153,8 @@ func Plan(ctx context.Context, db Querier, m *mapping.Mapping, proxyRole string)
     END LOOP;
 END $$`,
 		// Filters run as the client, and these answer only yes or no. The proxy lets no statement call them itself.
-		"GRANT EXECUTE ON FUNCTION pgepal.allows(text, text, text[]), pgepal.forwards(text, text, text[]) TO PUBLIC",
-		"GRANT EXECUTE ON FUNCTION pgepal.oblige() TO " + Identifier(proxyRole),
+		"GRANT EXECUTE ON FUNCTION pgepal.allows, pgepal.allows_int4, pgepal.allows_int8, pgepal.forwards TO PUBLIC",
+		"GRANT EXECUTE ON FUNCTION " + proxyFunctions + " TO " + Identifier(proxyRole),
 		"GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA pgepal TO " + Identifier(proxyRole),
 		"GRANT USAGE ON ALL SEQUENCES IN SCHEMA pgepal TO " + Identifier(proxyRole),
 	}})
