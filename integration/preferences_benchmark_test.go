@@ -67,14 +67,14 @@ func TestThroughputWithPreferences(t *testing.T) {
 			var elapsed [2]time.Duration
 			for _, side := range []int{round % 2, 1 - round%2} {
 				sql, keys := fmt.Sprintf(c.sql, []string{"members", "twins"}[side]), rand.New(rand.NewPCG(1, uint64(round)))
-				backend, own, began := processorTime(int(conn.PgConn().PID())), processorTime(os.Getpid()), time.Now()
+				backend, own, began := timeRunBy(int(conn.PgConn().PID())), timeRunBy(os.Getpid()), time.Now()
 				for range c.batch {
 					var a, b any
 					must(t, conn.QueryRow(t.Context(), sql, c.mode, 1+keys.IntN(subjects)).Scan(&a, &b))
 					seen[side] = fmt.Sprint(a, b)
 				}
 				elapsed[side] = time.Since(began)
-				backend, own = processorTime(int(conn.PgConn().PID()))-backend, processorTime(os.Getpid())-own
+				backend, own = timeRunBy(int(conn.PgConn().PID()))-backend, timeRunBy(os.Getpid())-own
 				took[side], server[side], all[side] = took[side]+elapsed[side], server[side]+backend, all[side]+backend+own
 			}
 			if seen[0] != seen[1] {
@@ -89,8 +89,8 @@ func TestThroughputWithPreferences(t *testing.T) {
 	}
 }
 
-// processorTime is how long a process has run. It is 0 except on Linux.
-func processorTime(pid int) (total time.Duration) {
+// timeRunBy is how long a process has run. It is 0 except on Linux.
+func timeRunBy(pid int) (total time.Duration) {
 	threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
 	for _, thread := range threads {
 		var ran time.Duration

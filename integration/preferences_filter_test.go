@@ -110,7 +110,7 @@ func TestAHiddenSubjectExistsForNoStatement(t *testing.T) {
 		"SELECT card_of(1)":                                                             "opaque",
 		"TRUNCATE orders":                                                               "opaque",
 		"SELECT count(*) FROM pgepal.subjects":                                          "opaque",
-		"SELECT pgepal.allows('default', '1', 'payment')":                             "opaque",
+		"SELECT pgepal.allows('default', '1', 'payment')":                               "opaque",
 		"SET epal.purpose = payment; CREATE TEMP TABLE kept AS SELECT name FROM customers; RESET epal.purpose; TABLE kept": "error",
 	} {
 		first, last := "", sql
@@ -166,7 +166,7 @@ func TestIdsAreComparedAsTheirColumnsWould(t *testing.T) {
 	d.agree(t, "abcde --kind c", "purposes: []")
 	d.agree(t, "7.001 --kind n", "purposes: []")
 	for table, spelling := range map[string]string{"u": strings.ToUpper(id), "m": "bO@X.org", "n": "7.0", "b": `\x41FF`, "c": "ab",
-"l": "-9223372036854775808", "s": "-00", "e": "al", "x": `o'b\`} {
+		"l": "-9223372036854775808", "s": "-00", "e": "al", "x": `o'b\`} {
 		wantRows(t, conn, "SELECT count(id) FROM "+table, "1")
 		d.agree(t, spelling+" --kind "+table, "{purposes: [], obligations: [{do: delete, within: 1 day}]}", "Scheduled 1 duty")
 		wantRows(t, conn, "SELECT count(id) FROM "+table, "0")

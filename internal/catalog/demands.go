@@ -60,7 +60,9 @@ func LogDemands(demands []string) []string {
 }
 
 // LogDemand is the demand for an action on a trigger, for one purpose or, if that is empty, for all.
-func LogDemand(action, trigger, purpose string) string { return "record " + action + " " + trigger + " " + purpose }
+func LogDemand(action, trigger, purpose string) string {
+	return "record " + action + " " + trigger + " " + purpose
+}
 
 // None reports whether statements are under the policy alone.
 func (d Demands) None() bool { return d.Kinds == nil && !d.Unreadable }

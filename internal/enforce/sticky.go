@@ -46,7 +46,9 @@ func (st *sticky) declared() []string {
 }
 
 // limited returns those of them that some subject of a kind may not allow.
-func (st *sticky) limited(kind string) []string { return st.Limited(kind, st.vocabulary, st.declared()) }
+func (st *sticky) limited(kind string) []string {
+	return st.Limited(kind, st.vocabulary, st.declared())
+}
 
 func (st *sticky) limitsForwarding(kind string) bool {
 	return (st.thirdParty || st.copies) && st.Has(kind, catalog.DemandDownstream)
@@ -84,7 +86,9 @@ func (st *sticky) admits(kind string, typ schema.SubjectType, column string) str
 	return strings.Join(calls, " AND ")
 }
 
-func builtin(name string) schema.SubjectType { return schema.SubjectType{Schema: "pg_catalog", Name: name} }
+func builtin(name string) schema.SubjectType {
+	return schema.SubjectType{Schema: "pg_catalog", Name: name}
+}
 
 // words says what admits does.
 func (st *sticky) words(kind string) string {

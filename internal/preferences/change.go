@@ -52,7 +52,7 @@ type change struct {
 	id       int64
 	event    string
 	kinds    map[string]*kind
-	saved map[savedTerms]storedTerms
+	saved    map[savedTerms]storedTerms
 	prepared map[[2]string]bool // by kind and action
 }
 

@@ -1,10 +1,10 @@
 package preferences
 
 import (
-"context"
-"time"
+	"context"
+	"time"
 
-"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5"
 )
 
 // publish drops the demands that nobody makes any more, and waits until every proxy has heard of the new ones.
