@@ -94,11 +94,11 @@ func benchmarkDenials(b *testing.B, m *mapping.Mapping, records int) {
 	c.Close()
 	_, restarted := start()
 	defer c.Close()
-	before := processorTime()
+	before := ownProcessorTime()
 	for b.Loop() {
 		get("/")
 	}
-	b.ReportMetric((processorTime()-before).Seconds()/float64(b.N), "s-cpu/op")
+	b.ReportMetric((ownProcessorTime()-before).Seconds()/float64(b.N), "s-cpu/op")
 	runtime.GC()
 	var memory runtime.MemStats
 	runtime.ReadMemStats(&memory)
@@ -108,7 +108,7 @@ func benchmarkDenials(b *testing.B, m *mapping.Mapping, records int) {
 	b.ReportMetric(float64(memory.HeapAlloc>>20), "MB-heap")
 }
 
-func processorTime() time.Duration {
+func ownProcessorTime() time.Duration {
 	var usage syscall.Rusage
 	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // it fails only for another first argument
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
