@@ -36,13 +36,28 @@ func (c *Conn) decideQuery(raw string) *Verdict {
 		return c.unresolved(err, raw, src.Text, !sqltext.Several(src.Text, src.Dialect.Escapes))
 	}
 	if d != nil && d.plain != nil && !c.ruled && !c.changedSchema {
-		if refusal := c.admit(d); refusal != nil {
-			return &Verdict{Refusal: refusal}
-		}
-		c.sending(d.plain.Steps[0])
-		return d.plain
+		return c.again(d, src)
 	}
 	return c.queryInFull(raw, src, d, tree)
+}
+
+// again answers a query whose shape has been sent before, and that needs nothing but its filters and masks.
+func (c *Conn) again(d *decision, src source) *Verdict {
+	v := d.plain
+	if d.edits != nil && !c.lenient() {
+		step := *v.Steps[0]
+		step.sent = &sentText{src.Text, d.edits.Changes(src.Text, src.Dialect.Escapes)}
+		text, denied := c.encoded(rewrite.Apply(src.Text, step.sent.changes))
+		if denied != nil {
+			return c.refusedAs(d.denied(denied))
+		}
+		v = &Verdict{Text: text, Steps: []*Step{&step}}
+	}
+	if refusal := c.admit(d); refusal != nil {
+		return &Verdict{Refusal: refusal}
+	}
+	c.sending(v.Steps[0])
+	return v
 }
 
 // queryInFull takes the one decision of a query, or else its tree.
@@ -192,26 +207,15 @@ func (c *Conn) willRun(d *decision, src source) {
 func (c *Conn) refusedAs(d *decision) *Verdict { return &Verdict{Refusal: c.deny(d)} }
 
 func (q *query) finish() *Verdict {
+	v := &Verdict{}
 	if q.verdict == nil && q.changes != nil {
-		v := &Verdict{}
 		var denied *denial
 		if v.Text, denied = q.encoded(rewrite.Apply(q.src.Text, q.changes)); denied != nil {
 			q.verdict = q.refusedAs(q.owed[0].denied(denied))
-		} else if q.admitAll(); q.verdict == nil {
-			sent := &sentText{q.src.Text, q.changes}
-			for _, step := range q.steps {
-				step.sent = sent
-			}
-			return q.send(v)
 		}
 	}
 	if q.admitAll(); q.verdict == nil {
-		v := q.send(&Verdict{})
-		if d := q.steps; len(d) == 1 && !d[0].statement.Literal && d[0].denial == nil && !d[0].statement.OpensCursor &&
-			!d[0].statement.Commits && !d[0].ChangesSchema && d[0].Notice == "" && d[0].statement.Fills == nil {
-			d[0].plain = v
-		}
-		return v
+		return q.send(v)
 	}
 	for _, step := range q.steps {
 		if step.confirm != nil {
@@ -250,5 +254,22 @@ func (q *query) send(v *Verdict) *Verdict {
 		}
 		step.ChangesSchema = step.ChangesSchema || q.changedSchema
 	}
+	if len(q.steps) == 1 && q.steps[0].repeatable() {
+		kept := *q.steps[0] // before it has the text, whose values must not be kept
+		kept.plain = &Verdict{Steps: []*Step{&kept}}
+	}
+	if q.changes != nil {
+		sent := &sentText{q.src.Text, q.changes}
+		for _, step := range q.steps {
+			step.sent = sent
+		}
+	}
 	return v
+}
+
+// repeatable reports whether a query's one step serves for every query of its shape.
+func (s *Step) repeatable() bool {
+	t := s.statement
+	return !t.Literal && s.denial == nil && !t.OpensCursor && !t.Commits && !s.ChangesSchema && s.Notice == "" && t.Fills == nil &&
+		(s.edits == nil || s.effects == nil && t.Executes == "")
 }

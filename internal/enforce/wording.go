@@ -87,6 +87,9 @@ func (s sight) policyDenial(accesses []lineage.Access, a answer, purposes []stri
 		d.detail = "The policy " + policy + " does not apply to it, and the mapping has `not_applicable: deny`."
 	}
 	d.detail += fmt.Sprintf(" User category %s, data category %s.", a.userCategory, p.category)
+	if others := a.alsoDenied(p); others != nil {
+		d.detail += " Also denied: " + listed(others) + "."
+	}
 	if p.readBack {
 		d.message = fmt.Sprintf("%s is masked for %s, and so may not be %s", p.access.Describe(), p.purpose, verb[1])
 		d.hint = "Save only the columns that changed."
@@ -109,4 +112,15 @@ func (s sight) policyDenial(accesses []lineage.Access, a answer, purposes []stri
 		d.hint = fmt.Sprintf("This login may %s it for another purpose: SET epal.purpose = %s.", verb[0], sqltext.QuoteString(purpose))
 	}
 	return d
+}
+
+// alsoDenied returns the columns that are denied besides the one that a denial names.
+func (a *answer) alsoDenied(named part) (columns []string) {
+	seen := map[string]bool{named.access.Describe(): true}
+	for _, p := range a.parts {
+		if name := p.access.Describe(); p.standing > someRows && !p.masked && p.access.Column != "" && !seen[name] {
+			seen[name], columns = true, append(columns, name)
+		}
+	}
+	return columns
 }
