@@ -33,7 +33,8 @@ concepts:
     fides: user.account.username
     holds: text
     sure: user_name user_login login_name screen_name nice_name benutzername nom_utilisateur nombre_usuario gebruikersnaam
-    personal: login logon handle nick u_name
+    likely: login logon
+    personal: handle nick u_name
   - id: email
     category: email
     fides: user.contact.email
