@@ -94,6 +94,14 @@ func TestIndexesKeepWorking(t *testing.T) {
 		}
 	}
 
+	t.Run("a scan that computes can be parallel", func(t *testing.T) {
+		e := d.explainRows(t, "member", "SELECT count(*) FROM people WHERE email LIKE '%77%'")[0]
+		plan := query(t, d.Direct.connect(t, pgserver.Superuser, "parallel_setup_cost=0", "min_parallel_table_scan_size=0", "max_parallel_workers_per_gather=2"), "EXPLAIN "+e.Rewritten)
+		if !strings.Contains(plan, "Partial Aggregate") {
+			t.Error(plan)
+		}
+	})
+
 	t.Run("FOR UPDATE locks only the rows that it returns", func(t *testing.T) {
 		conn := d.Proxy.connect(t, "member")
 		for _, sql := range []string{"people", "people WHERE lower(name) > ''", "cards", "fenced"} {

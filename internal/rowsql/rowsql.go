@@ -31,6 +31,8 @@ type Source struct {
 	// PostgreSQL then refuses the statement, whatever the rows, if the type has no cast to a number, date or time
 	// that the attribute calls for.
 	Type string
+	// ServerVersion is PostgreSQL's major version. Zero, for not known, costs only speed.
+	ServerVersion int
 }
 
 // Sources finds the source of an attribute. An attribute that has none is the empty bag.

@@ -46,11 +46,22 @@ func TestNewsletterReadsEachSourceOnceWithNoSubquery(t *testing.T) {
 	}
 }
 
+func TestAgeIsComparedPlainlyOnlyWhereItCannotBeInfinite(t *testing.T) {
+	for version, plain := range map[int]bool{0: false, 16: true, 17: false} {
+		source := rowsql.Source{SQL: strings.Replace(age, "age(", "pg_catalog.age(", 1), Form: rowsql.Scalar, Type: "float8", ServerVersion: version}
+		filter, err := rowsql.Allowed(newsletter(t), false, sources{"Age": source, "MarketingOptIn": customer["MarketingOptIn"]}.find)
+		if err != nil || strings.Contains(filter, ">=) '18'") != plain {
+			t.Errorf("on version %d the filter is %s (%v)", version, filter, err)
+		}
+	}
+}
+
 func TestFieldOfADateIsAnIntegerOnlyIfWholeAndFinite(t *testing.T) {
 	db := open(t, `CREATE TABLE t (id, at) AS VALUES (0, timestamp '0017-01-01 00:00:17'), (1, '0018-01-01 00:00:18'),
 		(2, '0019-01-01 00:00:18.5'), (3, 'infinity'), (4, '-infinity'), (5, NULL)`)
 	for source, texts := range map[rowsql.Source][]string{
-		{SQL: "(pg_catalog.date_part('year', t.at))", Type: "float8"}:   {"17", "18", "19", "INF", "-INF", "?"},
+		{SQL: "(pg_catalog.date_part('year', t.at))", Type: "float8"}: {"17", "18", "19", "INF", "-INF", "?"},
+		{SQL: "(pg_catalog.date_part('year', pg_catalog.age(CASE WHEN pg_catalog.isfinite(t.at) THEN t.at END, '0001-01-01 BC')))", Type: "float8", ServerVersion: 15}: {"17", "18", "19", "?", "?", "?"},
 		{SQL: "(EXTRACT(YEAR FROM t.at))", Type: "numeric"}:             {"17", "18", "19", "INF", "-INF", "?"},
 		{SQL: "(pg_catalog.date_part('second', t.at))", Type: "float8"}: {"17", "18", "18.5", "?", "?", "?"},
 	} {

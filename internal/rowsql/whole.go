@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	pg "github.com/pganalyze/pg_query_go/v6"
+
 	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
@@ -38,6 +40,10 @@ func (t *translator) wholeInRange(name string, args []*engine.Expr, want bool) (
 	if !ok {
 		return "", false
 	}
+	if whole, ofAge := calendarField(s.SQL); whole && ofAge && s.ServerVersion > 0 && s.ServerVersion < infiniteIntervals && bound.CmpAbs(high) <= 0 {
+		// It is an integer or NULL, so one operator does, where the server would otherwise resolve three for each statement.
+		return op(s.SQL, operator, quote(bound.String())), true
+	}
 	switch operator {
 	case "<":
 		bound.Sub(bound, big.NewInt(1))
@@ -59,7 +65,7 @@ func (t *translator) wholeInRange(name string, args []*engine.Expr, want bool) (
 func wholeBetween(source scalar, typ string, low, high *big.Int) string {
 	half := func(n *big.Int) string { return literal(new(big.Rat).SetFrac(n, big.NewInt(2)).FloatString(1), typ) }
 	x := cast(source.SQL, typ)
-	if isCalendarField(source.SQL) {
+	if whole, _ := calendarField(source.SQL); whole {
 		// The server resolves every name again for each statement, so none is written that it can do without.
 		if source.Type == typ {
 			x = source.SQL
@@ -83,21 +89,31 @@ func wholeBetween(source scalar, typ string, low, high *big.Int) string {
 
 var wholeFields = []string{"year", "years", "month", "months", "day", "days", "hour", "hours", "minute", "minutes", "dow", "isodow", "doy"}
 
-// isCalendarField reports whether a source is a field of a date or an interval that is whole or infinite.
-// That is how an age is written, and the test for wholeness would add a sixth to the time of a scan.
-func isCalendarField(source string) bool {
+// infiniteIntervals is the first version of PostgreSQL in which an age can be infinite.
+const infiniteIntervals = 17
+
+// calendarField reports whether a source is a field of a date or an interval that is whole or infinite, and
+// whether that is an age. The test for wholeness would add a sixth to the time of a scan.
+func calendarField(source string) (whole, ofAge bool) {
 	// A source may have NUL where the row's alias is yet to go.
 	tree, err := sqltext.Parse("SELECT "+strings.ReplaceAll(source, "\x00", "t"), sqltext.Dialect{})
 	if err != nil || len(tree.Statements) != 1 {
-		return false
+		return false, false
 	}
 	targets := tree.Statements[0].GetStmt().GetSelectStmt().GetTargetList()
 	if len(targets) != 1 {
-		return false
+		return false, false
 	}
 	call := targets[0].GetResTarget().GetVal().GetFuncCall()
-	name, args := call.GetFuncname(), call.GetArgs()
-	return len(name) == 2 && len(args) == 2 && name[0].GetString_().GetSval() == "pg_catalog" &&
-		slices.Contains([]string{"date_part", "extract"}, name[1].GetString_().GetSval()) &&
-		slices.Contains(wholeFields, sqltext.Fold(args[0].GetAConst().GetSval().GetSval()))
+	args := call.GetArgs()
+	if !calls(call, "date_part", "extract") || len(args) != 2 {
+		return false, false
+	}
+	return slices.Contains(wholeFields, sqltext.Fold(args[0].GetAConst().GetSval().GetSval())), calls(args[1].GetFuncCall(), "age")
+}
+
+// calls reports whether a call is of one of these built-in functions.
+func calls(call *pg.FuncCall, names ...string) bool {
+	name := call.GetFuncname()
+	return len(name) == 2 && name[0].GetString_().GetSval() == "pg_catalog" && slices.Contains(names, name[1].GetString_().GetSval())
 }
