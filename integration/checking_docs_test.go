@@ -2,6 +2,7 @@ package integration_test
 
 import (
 	"encoding/json"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -10,7 +11,10 @@ import (
 
 func TestTheManualOfCheckingGoesAsShown(t *testing.T) {
 	t.Parallel()
-	d := deploy(t, setup{})
+	d := prepare(t, setup{})
+	addresses := regexp.MustCompile(`(?m)^(listen|upstream): .*\n`)
+	writeFile(t, d.File, addresses.ReplaceAllString(shopFile(t, "deploymap.yaml"), "")+strings.Join(addresses.FindAllString(readFile(t, d.File), -1), ""))
+	d.start(t)
 	query(t, d.Proxy.connect(t, "newsletter"), "SELECT email FROM customers")
 	query(t, d.Proxy.connect(t, "storefront", forOrders), "INSERT INTO customers (name, email, birth_date) VALUES ('Fay', 'fay@example.com', '1990-05-17')")
 	for _, transcript := range strings.Split(strings.Join(examples(t, "checking.md", "console"), ""), "$ ")[1:] {
@@ -67,6 +71,21 @@ func TestExplainSaysHowEachColumnIsReached(t *testing.T) {
 		}
 		if _, text := d.pgepal("explain", "--role", "storefront", c.sql); strings.Contains(text+out, "\x1b") {
 			t.Errorf("a terminal would obey %q", text+out)
+		}
+	}
+}
+
+func TestTheExamplesPassCheckWithFewWarnings(t *testing.T) {
+	t.Parallel()
+	for _, file := range surely(filepath.Glob("../examples/*/deploymap.yaml")) {
+		if name := filepath.Base(filepath.Dir(file)); name != "shop" { // the manual's
+			d := exampleDeployment(t, name)
+			d.install(t)
+			for line := range strings.Lines(d.wantCommand(t, "check --json", 0)) {
+				if !strings.Contains(line, `"code":"unmapped-table"`) {
+					t.Errorf("%s: %s", name, line)
+				}
+			}
 		}
 	}
 }

@@ -59,7 +59,7 @@ func TestReplayReportsWhatWouldChangeAndNothingElse(t *testing.T) {
 			_, _ = tryQuery(t, conn, sql) // denials are recorded too
 		}
 	}
-	first := func(rule string) []string { return []string{"  - id: ", "  - {id: new, " + rule + "}\n  - id: "} }
+	first := func(rule string) []string { return []string{"  - {id: ", "  - {id: new, " + rule + "}\n  - {id: "} }
 	const insert, temporary = "INSERT INTO customers (name, email, birth_date) VALUES ($1, $2, current_date)", "CREATE TEMP TABLE kept AS SELECT id FROM customers"
 	birthDates := first("allow: read, users: sales, data: birth-date, purposes: order-processing")
 	for name, c := range map[string]struct {

@@ -71,7 +71,7 @@ func Run(ctx context.Context, path string) []Finding {
 	slices.SortStableFunc(c.findings, func(a, b Finding) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Severity, b.Severity), cmp.Compare(a.Code, b.Code), cmp.Compare(a.Message, b.Message))
 	})
-	return slices.Compact(c.findings)
+	return oneInstall(slices.Compact(c.findings))
 }
 
 func (c *checker) schema(ctx context.Context) (err error) {

@@ -17,7 +17,7 @@ import (
 func TestTheShopHasTwoTrueWarningsOnceInstalled(t *testing.T) {
 	t.Parallel()
 	path := example(t, "shop", pgtest.Shop(t))
-	want(t, check.Run(t.Context(), path), `warning not-installed @ retention:`, `warning not-installed @ public.customers:`)
+	want(t, check.Run(t.Context(), path), `warning not-installed @ public.customers: .*cures 2 more`)
 	if err := schema.Install(t.Context(), must(mapping.Load(path))); err != nil {
 		t.Fatal(err)
 	}

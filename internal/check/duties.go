@@ -1,7 +1,9 @@
 package check
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -11,6 +13,21 @@ import (
 	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
+
+const notInstalled = "not-installed"
+
+// oneInstall keeps the first of the findings that `pgepal install` cures, since every table may have one.
+func oneInstall(findings []Finding) []Finding {
+	first := slices.IndexFunc(findings, func(f Finding) bool { return f.Code == notInstalled })
+	if first < 0 {
+		return findings
+	}
+	rest := slices.DeleteFunc(slices.Clone(findings[first+1:]), func(f Finding) bool { return f.Code == notInstalled })
+	if more := len(findings) - first - 1 - len(rest); more > 0 {
+		findings[first].Message += fmt.Sprintf(", which cures %d more like this", more)
+	}
+	return append(findings[:first+1], rest...)
+}
 
 // obligationsRead reports whether the policy and every entry of `obligations` could be read.
 func (c *checker) obligationsRead() bool {
@@ -30,20 +47,22 @@ func (c *checker) obligations(ctx context.Context) {
 	}
 	enforces := slices.ContainsFunc(c.Logins, func(l *mapping.Login) bool { return !l.Observe && !l.Unrestricted }) ||
 		!slices.ContainsFunc(c.Logins, func(l *mapping.Login) bool { return l.Observe })
-	for _, p := range duties.Findings(ctx, c.Mapping) {
+	line, _ := c.Line("obligations")
+	broken, warnings, err := duties.Review(ctx, c.Mapping, c.database != nil)
+	if err != nil {
+		c.warn(line, "unchecked", "the obligations were not checked for every table: %s; check again later", oneLine(err.Error()))
+	}
+	for i, p := range slices.Concat(broken, warnings) {
 		severity, code := Warning, "obligation"
 		switch {
 		case strings.Contains(p.Message, "; run 'pgepal install"):
-			code = "not-installed"
+			code = notInstalled
 		case strings.Contains(p.Message, "which the mapping gives as its subject"):
 			continue // reported with the nearest name
-		case strings.Contains(p.Message, " cannot be kept: ") && enforces:
+		case i < len(broken) && enforces:
 			severity = Error
 		}
-		if p.Line == 0 {
-			p.Line, _ = c.Line("obligations")
-		}
-		c.add(p.File, p.Line, severity, code, "%s", p.Message)
+		c.add(p.File, cmp.Or(p.Line, line), severity, code, "%s", p.Message)
 	}
 }
 
@@ -58,7 +77,7 @@ func (c *checker) rowTriggers() {
 		if missing != "" && slices.ContainsFunc(c.Logins, func(login *mapping.Login) bool {
 			return !login.Observe && len(c.about(table).rowReads(c.stances(login), table, mapping.Insert, mapping.Update)) > 0
 		}) {
-			c.warn(table.Line, "not-installed", "writes under a row condition are denied, since %s; run 'pgepal install' as the tables' owner", missing)
+			c.warn(table.Line, notInstalled, "writes under a row condition are denied, since %s; run 'pgepal install' as the tables' owner", missing)
 		}
 	}
 }
