@@ -59,8 +59,8 @@ func TestAConsentPageSetsWithdrawsAndClearsTerms(t *testing.T) {
 	d.withToken(t, "PUT"+ada+"?source=signup", `{"purposes": ["service"], "obligations": [{"do": "delete", "within": "30 days"}]}`, http.StatusOK)
 	wantMailed("Dev")
 	d.withToken(t, "GET"+ada, "", http.StatusOK, `"source":"signup"`, `"purposes":["service"]`)
-	view := d.withToken(t, "GET /api/subjects/1", "", http.StatusOK, "only service", `"table":"public.orders","rows":2`, `"do":"delete"`)
-	view += d.withToken(t, "POST /people", "subject=1", http.StatusOK, "only service", "public.orders", "payment-card", "<b>delete</b>")
+	view := d.withToken(t, "GET /api/subjects/1", "", http.StatusOK, "only for service", `"table":"public.orders","rows":2`, `"do":"delete"`)
+	view += d.withToken(t, "POST /people", "subject=1", http.StatusOK, "only for service", "public.orders", "payment-card", "<b>delete</b>")
 	if strings.Contains(view, "Ada") || strings.Contains(view, `"key"`) {
 		t.Errorf("the person's view has a value:\n%s", view)
 	}
