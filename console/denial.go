@@ -28,6 +28,10 @@ type oneDenial struct {
 func (c *Console) findGroup(ctx context.Context, filter index.Filter, what string) (*index.Result, error) {
 	source := c.index.Refresh(ctx)
 	result, err := c.index.Query(ctx, filter, "", 0, 1)
+	if err == nil && len(result.Groups) == 0 && !source.Complete {
+		source = c.index.CatchUp(ctx)
+		result, err = c.index.Query(ctx, filter, "", 0, 1)
+	}
 	switch {
 	case err != nil || len(result.Groups) > 0:
 		return result, err

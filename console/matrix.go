@@ -54,7 +54,7 @@ func (c *Console) matrixCSV(w http.ResponseWriter, r *http.Request) {
 	_ = page.WriteCSV(w, m) // the client has gone
 }
 
-func (c *Console) buildMatrix(r *http.Request, m *mapping.Mapping, columns bool) (*matrixPage, error) {
+func (c *Console) buildMatrix(r *http.Request, m *mapping.Mapping, export bool) (*matrixPage, error) {
 	query, err := queryOf(r, "user_category", "purpose", "data_category", "rows")
 	if err != nil {
 		return nil, err
@@ -67,9 +67,13 @@ func (c *Console) buildMatrix(r *http.Request, m *mapping.Mapping, columns bool)
 	if err := cmp.Or(badUser, badPurpose, badData, badRows); err != nil {
 		return nil, err
 	}
+	refresh := c.index.Refresh
+	if export {
+		refresh = c.index.CatchUp
+	}
 	page := &matrixPage{
-		Source: c.index.Refresh(r.Context()), RecordsAll: m.Audit.RecordAll, Unrestricted: []string{},
-		Scope: matrix.Scope{UserCategory: user, Purpose: purpose, DataCategory: data, Columns: columns || rows == "columns"},
+		Source: refresh(r.Context()), RecordsAll: m.Audit.RecordAll, Unrestricted: []string{},
+		Scope: matrix.Scope{UserCategory: user, Purpose: purpose, DataCategory: data, Columns: export || rows == "columns"},
 	}
 	for _, login := range m.Logins {
 		if login.Unrestricted {

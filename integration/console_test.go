@@ -20,8 +20,9 @@ const observedHelpdesk = "logins: [{role: helpdesk, user_categories: [support], 
 func TestTheConsoleGroupsFiltersAndFindsDenials(t *testing.T) {
 	t.Parallel()
 	d := deploy(t, setup{Mapping: withConsole + observedHelpdesk + "obligations: {retention: {do: secure-log, after_days: null}}", NotInstalled: true})
-	d.listedDenials(t, "")
-	d.withToken(t, "GET /", "", http.StatusOK, "Nothing has been denied")
+	eventually(t, "the empty list says so", func() bool {
+		return strings.Contains(d.withToken(t, "GET /", "", http.StatusOK), "Nothing has been denied")
+	})
 	app := d.Proxy.connect(t, "storefront", forOrders)
 	first := deniedReference(t, app, "SELECT card_number FROM customers WHERE id IN (1)")
 	deniedReference(t, app, "select card_number  from customers where id in (1,2,3);")
@@ -110,14 +111,8 @@ func TestTheMatrixSetsUseBesidePermission(t *testing.T) {
 	query(t, d.Proxy.connect(t, "storefront", forPayment), recordedRead+";"+recordedRead)
 	deniedReference(t, d.Proxy.connect(t, "storefront", forOrders), "SELECT email, card_number FROM customers")
 	query(t, d.Proxy.connect(t, "helpdesk"), "SELECT birth_date FROM customers")
-	d.listedDenials(t, "")
 
-	var export consoleAnswer
-	eventually(t, "the export is ready", func() bool {
-		export = d.request(t, "GET /matrix.csv", "", "Authorization: Bearer "+consoleToken)
-		return export.status != http.StatusServiceUnavailable
-	})
-	records, err := csv.NewReader(strings.NewReader(export.want(t, http.StatusOK))).ReadAll()
+	records, err := csv.NewReader(strings.NewReader(d.withToken(t, "GET /matrix.csv", "", http.StatusOK))).ReadAll()
 	must(t, err)
 	var lines []string
 	for _, r := range records {

@@ -95,8 +95,10 @@ type Source struct {
 }
 
 // Refresh reads what is new, as far as that takes a moment.
-func (x *Index) Refresh(ctx context.Context) Source {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func (x *Index) Refresh(ctx context.Context) Source { return x.refresh(ctx, patience) }
+
+func (x *Index) refresh(ctx context.Context, longest time.Duration) Source {
+	ctx, cancel := context.WithTimeout(ctx, longest)
 	defer cancel()
 	filesRead, copyRead := x.feeds[0].ask(), x.feeds[1].ask()
 	s := Source{Complete: within(ctx, filesRead), Warnings: []string{}}
@@ -121,6 +123,9 @@ func (x *Index) Refresh(ctx context.Context) Source {
 	}
 	return s
 }
+
+// CatchUp is Refresh for an answer that is of no use unless it is complete. It waits some seconds.
+func (x *Index) CatchUp(ctx context.Context) Source { return x.refresh(ctx, 20*patience) }
 
 func within(ctx context.Context, done <-chan struct{}) bool {
 	select {

@@ -25,7 +25,7 @@ type Matrix struct {
 type Actor struct {
 	UserCategory string   `json:"user_category"`
 	Purpose      string   `json:"purpose"`
-	Logins       []string `json:"logins"` // the roles that may declare both
+	Logins       []string `json:"logins"` // the roles whose entry in the mapping gives them both
 }
 
 // Row is a data category, or one of its columns.
@@ -93,30 +93,43 @@ type builder struct {
 	mapped map[place][]string // the categories of each
 }
 
+// actors puts last those whom no login can be, and who did nothing.
 func (b *builder) actors(categories []string, scope Scope) []Actor {
 	var usedBy, usedFor []string
+	acted := map[[2]string]bool{}
 	for key := range b.uses {
-		usedBy, usedFor = append(usedBy, key.UserCategory), append(usedFor, key.Purpose)
+		if pair := [2]string{key.UserCategory, key.Purpose}; !acted[pair] {
+			acted[pair], usedBy, usedFor = true, append(usedBy, key.UserCategory), append(usedFor, key.Purpose)
+		}
 	}
-	v, actors := b.m.Policy.Vocabulary(), []Actor{}
+	v, actors, idle := b.m.Policy.Vocabulary(), []Actor{}, []Actor{}
 	purposes := inOrder(v.Purposes().IDs(), usedFor)
 	for _, user := range inOrder(v.UserCategories().IDs(), usedBy) {
 		for _, purpose := range purposes {
-			a := Actor{UserCategory: user, Purpose: purpose, Logins: []string{}}
+			a := Actor{UserCategory: user, Purpose: purpose}
 			if cmp.Or(scope.UserCategory, user) != user || cmp.Or(scope.Purpose, purpose) != purpose ||
 				!slices.ContainsFunc(categories, func(category string) bool { return len(b.cell(a, category, place{})) > 0 }) {
 				continue
 			}
-			for _, login := range b.m.Logins {
-				if slices.Contains(login.UserCategories, user) && !slices.Contains(a.Logins, login.Role) &&
-					slices.ContainsFunc(login.Purposes, func(top string) bool { return v.Purposes().Within(purpose, top) }) {
-					a.Logins = append(a.Logins, login.Role)
-				}
+			if a.Logins = b.logins(user, purpose); len(a.Logins) > 0 || acted[[2]string{user, purpose}] {
+				actors = append(actors, a)
+			} else {
+				idle = append(idle, a)
 			}
-			actors = append(actors, a)
 		}
 	}
-	return actors
+	return append(actors, idle...)
+}
+
+func (b *builder) logins(user, purpose string) []string {
+	roles := []string{}
+	for _, login := range b.m.Logins {
+		if slices.Contains(login.UserCategories, user) && !slices.Contains(roles, login.Role) &&
+			slices.ContainsFunc(login.Purposes, func(top string) bool { return b.m.Policy.Vocabulary().Purposes().Within(purpose, top) }) {
+			roles = append(roles, login.Role)
+		}
+	}
+	return roles
 }
 
 func (b *builder) row(actors []Actor, category string, p place) Row {

@@ -40,7 +40,7 @@ func (b *builder) permission(key index.UseKey) Permission {
 	permits := func(step engine.Step) bool {
 		return step.Ruling == engine.Allow || step.Ruling == engine.NotApplicable && b.m.AllowNotApplicable
 	}
-	steps := append(residual.Steps, engine.Step{Rule: residual.Otherwise.Rule, Ruling: residual.Otherwise.Ruling})
+	steps := slices.Concat(residual.Steps, []engine.Step{{Rule: residual.Otherwise.Rule, Ruling: residual.Otherwise.Ruling}})
 	for len(steps) > 0 && !permits(steps[len(steps)-1]) {
 		steps = steps[:len(steps)-1]
 	}
