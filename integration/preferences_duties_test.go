@@ -77,6 +77,17 @@ func TestAPersonsDutyNeverErasesARowThatHasBecomeAnothers(t *testing.T) {
 	f.install(t)
 	f.wantDuties("customers 2 pending", "orders 2 2025-12-24 pending", "reviews 1 pending", "reviews 2 pending", "reviews 3 pending")
 	f.wantDueIn("reviews", 7*24*time.Hour)
+
+	// Nor one that the mapping no longer gives to anybody.
+	f.edit(t, "deploymap.yaml", "subject: customer_id", "")
+	f.edit(t, "deploymap.yaml", "subject_kind: staff", "subject_kind: workers")
+	f.install(t)
+	query(t, f.dba, "UPDATE pgepal.duties SET due = now(), wake = now() WHERE table_name = 'public.orders'")
+	f.obligations("run", 1, "not that of the subject")
+	wantRows(t, f.dba, "SELECT count(*) FROM orders WHERE customer_id = 2", "1")
+	f.agree(t, "1 --kind workers", "purposes: []")
+	f.edit(t, "deploymap.yaml", "subject_kind: workers", "subject_kind: staff")
+	f.wantCommand(t, "install", 0, `kind "workers" have preferences`)
 }
 
 func TestARowStoredWhileTermsChangeGetsItsDuty(t *testing.T) {
@@ -149,7 +160,8 @@ tables:
 
 func TestAnObligationThatCannotBeEnforcedStoresNothing(t *testing.T) {
 	t.Parallel()
-	f := quietShop(t, setup{SQL: "CREATE TABLE visits (who int);", Mapping: "tables:\n  visits: {subject: who, subject_kind: staff, columns: {who: account}}\n"})
+	f := quietShop(t, setup{SQL: "CREATE TABLE visits (who int);",
+		Mapping: "tables:\n  visits: {subject: who, subject_kind: staff, columns: {who: account}}\n  invoices: {subject: id, subject_kind: viewed, columns: {id: none}}\n"})
 	for obligation, reason := range map[string]string{
 		"{do: notify, on: accessed, within: 1 day}":  "whose rows",
 		"{do: delete, on: sent, within: 1 day}":      "whose rows",
@@ -159,6 +171,7 @@ func TestAnObligationThatCannotBeEnforcedStoresNothing(t *testing.T) {
 		f.wantCommand(t, "preferences set --subject 1 "+f.termsFile(t, "{purposes: [], obligations: ["+obligation+"]}"), 1, "nothing was stored", reason)
 	}
 	f.wantCommand(t, "preferences set --subject 1 --kind staff "+f.termsFile(t, keptAWeek), 1, "public.visits", "no primary key")
+	f.wantCommand(t, "preferences set --subject 1 --kind viewed "+f.termsFile(t, keptAWeek), 1, "no table holds rows")
 	f.agree(t, "1 --dry-run", keptAWeek, "Scheduled 4 duties")
 	wantRows(t, f.dba, `SELECT (SELECT count(*) FROM pgepal.agreements) + (SELECT count(*) FROM pgepal.terms) + (SELECT count(*) FROM pgepal.demands)
 		+ (SELECT count(*) FROM pgepal.duties), pgepal.obliged()`, "0|f")

@@ -28,8 +28,11 @@ func (s *Store) CheckAgreed(ctx context.Context, tx pgx.Tx, kind string, duty Ag
 	if err != nil {
 		return err
 	}
-	f := findings{m: s.m}
-	for _, t := range tablesOfKind(layout, kind) {
+	f, tables := findings{m: s.m}, tablesOfKind(layout, kind)
+	if len(tables) == 0 {
+		f.cannotKeep(duty.Obligation, "no table holds rows of the kind %q; give a subject to the tables under its views", kind)
+	}
+	for _, t := range tables {
 		if t.Root() != t && s.m.Tables[t.Name] == nil && equipped.fingerprint(t) != "" {
 			t = t.Root() // so that its partitions give one finding
 		}

@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -26,7 +27,7 @@ type sticky struct {
 func (s sight) sticky(userCategory string) *sticky {
 	// A connection's own view of the schema has no demands. It is made anew whenever the shared one changes.
 	latest, _ := s.Catalogs.Latest()
-	if latest == nil || latest.Demands.None() || s.login.Unrestricted {
+	if latest = cmp.Or(latest, s.view); latest == nil || latest.Demands.None() || s.login.Unrestricted {
 		return nil
 	}
 	acting := []string{userCategory}

@@ -45,7 +45,8 @@ func ThirdParty(m *mapping.Mapping, userCategory string) bool {
 func preferencesSQL(ctx context.Context, db Querier, t *Table, existing triggersByTable) ([]string, error) {
 	column, kind := t.Subject()
 	if t.partition {
-		if inherited, _ := t.Parents[0].Subject(); inherited != "" {
+		_, copied := existing[t.Parents[0].OID][PreferencesTrigger]
+		if inherited, _ := t.Parents[0].Subject(); inherited != "" || copied {
 			return nil, nil
 		}
 	}
