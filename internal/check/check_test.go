@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,7 +40,7 @@ func TestPagilaHasTwoOpaqueFunctionsAndNoTriggerThatCopies(t *testing.T) {
 	text := regexp.MustCompile(`(?s)logins:.*`).ReplaceAllString(string(must(os.ReadFile(path))), "logins: [{role: postgres, unrestricted: true}]\n")
 	text += "obligations: {log-access: {do: log}, retention: {do: record}}\ntables:\n"
 	for _, table := range regexp.MustCompile(`CREATE TABLE (public\.[a-z_]+) `).FindAllStringSubmatch(sql, -1) {
-		if text += "  " + table[1]; strings.Contains("public.customer public.staff public.address public.payment", table[1]) {
+		if text += "  " + table[1]; slices.Contains([]string{"public.customer", "public.staff", "public.address", "public.payment"}, table[1]) {
 			text += `: {columns: {"*": account}}` + "\n"
 		} else {
 			text += ": none\n"
