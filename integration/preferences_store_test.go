@@ -115,7 +115,7 @@ func TestAnImportIsAllOrNothing(t *testing.T) {
 	f.wantCommand(t, "preferences withdraw --subject 10", 0)
 	f.agree(t, "2", "purposes: [payment]")
 	f.wantCommand(t, "preferences import "+f.termsFile(t, "\ufeff"+lines.String()+`{"subject": "5", "file": "week.yaml", "agreed": "2020-01-01"}
-		{"subject": "2", "file": "week.yaml", "agreed": "2020-01-01"}
+		{"subject": "2", "file": "week.yaml", "agreed": "2020-01-01 09:30:00.5+01"}
 		{"subject": "2", "kind": "staff", "file": "week.yaml"}`), 0, "5101 subjects", "Passed over 2", "Scheduled 2 duties")
 	f.wantDuties("customers 5 pending", "staff 2 pending")
 	f.wantCommand(t, "preferences show --subject 5", 0, "Agreed 2020-01-01")

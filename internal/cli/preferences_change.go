@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -125,7 +126,7 @@ To put a subject under the policy alone, use 'pgepal preferences clear'.`,
 			return f.with(cmd, true, func(store *preferences.Store) error {
 				from := "every purpose and every third party"
 				if purposes != nil {
-					from = counted(int64(len(purposes)), "more purpose", "more purposes")
+					from = sentence(strings.Join(purposes, " and "))
 				}
 				outcome, err := store.Withdraw(cmd.Context(), f.subject, purposes, f.options)
 				return f.report(cmd, outcome, err, fmt.Sprintf("The rows of %s are hidden from %s. Their obligations stay.", describeSubject(f.subject), from))

@@ -70,7 +70,7 @@ func (st *sticky) admits(kind string, typ schema.SubjectType, column string) str
 	byNumber := map[schema.SubjectType]string{builtin("int2"): "allows_int4", builtin("int4"): "allows_int4", builtin("int8"): "allows_int8"}[typ]
 	for _, purpose := range st.limited(kind) {
 		if place := slices.Index(st.Kinds[kind].Purposes, purpose); place >= 0 && byNumber != "" {
-			calls = append(calls, fmt.Sprintf("pgepal.%s(%d, %s, %d) IS NOT FALSE", byNumber, st.Kinds[kind].Number, column, place))
+			calls = append(calls, fmt.Sprintf("pgepal.%s(%d, %s, %d)", byNumber, st.Kinds[kind].Number, column, place))
 		} else {
 			byName("allows", sqltext.QuoteString(purpose))
 		}

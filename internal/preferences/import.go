@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -152,7 +153,7 @@ func (im *importer) meaningOf(fields lineFields) (*meaning, error) {
 		terms, err = im.TermsIn(doc)
 	}
 	if err != nil {
-		return nil, refuse("%v", err)
+		return nil, refuse("%s", strings.ReplaceAll(err.Error(), "terms:1: ", "")) // their place is the line's
 	}
 	if len(im.meanings) >= remembered {
 		clear(im.meanings)

@@ -47,8 +47,8 @@ func parseLine(text []byte) (f lineFields, err error) {
 	if f.Agreed == "" {
 		return f, checkID(f.id)
 	}
-	for _, layout := range []string{time.RFC3339, time.DateOnly} {
-		if agreed, err := time.Parse(layout, f.Agreed); err == nil {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05Z07", time.DateOnly} {
+		if agreed, err := time.Parse(layout, strings.Replace(f.Agreed, " ", "T", 1)); err == nil {
 			f.agreed = &agreed
 			return f, checkID(f.id)
 		}

@@ -64,7 +64,7 @@ CREATE TABLE pgepal.demands (
     heard  boolean NOT NULL DEFAULT false  -- every proxy has had the time to see it
 );
 
--- The filters, which give NULL for a subject without preferences. They run as the owner, so that clients need no
+-- The filters, which are false for a subject who is hidden. They run as the owner, so that clients need no
 -- privilege on the preferences. A SET clause would add half to their cost, so they name everything with its schema.
 CREATE FUNCTION pgepal.allows(of_kind text, id text, purpose text, OUT allowed boolean)
 LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER AS $$
@@ -73,18 +73,20 @@ BEGIN
     WHERE spelling OPERATOR(pg_catalog.=) id COLLATE pg_catalog."C" AND kind OPERATOR(pg_catalog.=) of_kind COLLATE pg_catalog."C";
 END $$;
 
-CREATE FUNCTION pgepal.allows_int4(of_kind integer, id integer, place integer, OUT allowed boolean)
+CREATE FUNCTION pgepal.allows_int4(of_kind integer, id integer, place integer) RETURNS boolean
 LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER AS $$
 BEGIN
-    SELECT (purpose_bits OPERATOR(pg_catalog.<<) place) OPERATOR(pg_catalog.<) 0 INTO allowed FROM pgepal.subjects
-    WHERE number OPERATOR(pg_catalog.=) id AND kind_number OPERATOR(pg_catalog.=) of_kind;
+    PERFORM FROM pgepal.subjects WHERE number OPERATOR(pg_catalog.=) id AND kind_number OPERATOR(pg_catalog.=) of_kind
+        AND (purpose_bits OPERATOR(pg_catalog.<<) place) OPERATOR(pg_catalog.>=) 0;
+    RETURN NOT FOUND;
 END $$;
 
-CREATE FUNCTION pgepal.allows_int8(of_kind integer, id bigint, place integer, OUT allowed boolean)
+CREATE FUNCTION pgepal.allows_int8(of_kind integer, id bigint, place integer) RETURNS boolean
 LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER AS $$
 BEGIN
-    SELECT (purpose_bits OPERATOR(pg_catalog.<<) place) OPERATOR(pg_catalog.<) 0 INTO allowed FROM pgepal.subjects
-    WHERE number OPERATOR(pg_catalog.=) id AND kind_number OPERATOR(pg_catalog.=) of_kind;
+    PERFORM FROM pgepal.subjects WHERE number OPERATOR(pg_catalog.=) id AND kind_number OPERATOR(pg_catalog.=) of_kind
+        AND (purpose_bits OPERATOR(pg_catalog.<<) place) OPERATOR(pg_catalog.>=) 0;
+    RETURN NOT FOUND;
 END $$;
 
 -- The purpose is a third party's, or else NULL.
