@@ -336,7 +336,7 @@ func (p *protector) expression(table mapping.Name, sql string) (rewrite.RowSQL, 
 	if refusal != nil {
 		p.fail(denialOf(refusal))
 	}
-	source := rowsql.Source{SQL: out.SQL}
+	source := rowsql.Source{SQL: out.SQL, ServerVersion: p.view.Version}
 	if typ != nil && typ.Kind != 'p' {
 		if source.Form = rowsql.Scalar; typ.Element != 0 {
 			source.Form, typ = rowsql.Array, p.view.Type(typ.Element)
