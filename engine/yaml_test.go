@@ -34,6 +34,11 @@ func TestAMistakeInYAMLIsReportedOnceWithItsLineAndTheWayOut(t *testing.T) {
 	s := newScratch(t)
 	for _, c := range []struct{ old, new, want string }{
 		{"if: adult", "iff: adult", `policy.yaml:11: unknown key "iff" in a rule; did you mean "if"?`},
+		{"if: adult", "when: adult", `policy.yaml:11: unknown key "when" in a rule; write if`},
+		{"if: adult", "unless: adult", `policy.yaml:11: unknown key "unless" in a rule; write if: not (...)`},
+		{"if: adult", "if: adult == yes", `policy.yaml:11: if of rule r: yes is not understood; write true`},
+		{"purposes: p", "purposes: all", `policy.yaml:10: unknown purpose "all"; for every purpose, leave this line out`},
+		{"[log, {keep: {days: 30}}]", "log, keep", `policy.yaml:12: put several ids in brackets: obligations: [log, keep]`},
 		{"if: adult", "if:", `policy.yaml:11: if has no value`},
 		{"if: adult", "if: ! adult", `policy.yaml:11: YAML takes a ! at the start of a value for a tag`},
 		{"if: adult", "if: !adult", `policy.yaml:11: YAML takes a !`},

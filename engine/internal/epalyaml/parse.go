@@ -39,7 +39,7 @@ var slips = map[string]string{
 	"“": straightQuotes, "”": straightQuotes, "„": straightQuotes, "‘": straightQuotes, "’": straightQuotes,
 	`"`: unclosed, "'": unclosed, "`": unclosed, "//": comments, "/*": comments, "#": comments, "\u00a0": "replace this no-break space with a space",
 	"is": absent, "null": absent, "nil": absent, "like": "write matches, contains, startsWith or endsWith",
-	"between": "write 13 <= Customer.Age <= 17",
+	"yes": `write true, or "yes" for the text`, "no": `write false, or "no" for the text`, "between": "write 13 <= Customer.Age <= 17",
 }
 
 const (
@@ -129,7 +129,7 @@ func explainSyntax(err error, words []string, starts []int) error {
 	case strings.Contains(message, "nesting"):
 		return fmt.Errorf("it is nested more than %d deep", parser.MaxNesting)
 	case strings.Contains(message, "literal") || strings.Contains(message, "number"):
-		return errors.New("a number in it is too large or not well written; write it like 13, -2 or 0.5")
+		return errors.New("a number in it is too large or not well written; write it like 13, -2 or 0.5, and a text in quotes")
 	case strings.Contains(message, "EOF") || strings.Contains(message, "end of"):
 		return fmt.Errorf("it stops short after %.80s; a value or a closing bracket is missing", words[len(words)-1])
 	case i == 0:

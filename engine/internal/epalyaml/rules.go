@@ -2,6 +2,8 @@ package epalyaml
 
 import (
 	"cmp"
+	"slices"
+	"strings"
 
 	"gopkg.in/yaml.v3"
 
@@ -10,6 +12,11 @@ import (
 )
 
 var rulings = []string{"allow", "deny", "restrict"}
+
+// ruleSlips has the way out for keys whose nearest spelling means something else.
+var ruleSlips = map[string]string{
+	"when": "if", "where": "if", "condition": "if", "conditions": "if", "unless": "if: not (...)", "except": "if: not (...), or a deny rule before this one",
+}
 
 func (r policyReader) rules(n *yaml.Node) {
 	if !yamlfile.IsNull(n) && !yamlfile.Is(n, yaml.SequenceNode) {
@@ -26,14 +33,20 @@ func (r policyReader) rules(n *yaml.Node) {
 }
 
 func (r policyReader) rule(n *yaml.Node) source.Rule {
-	s := r.Section(n, "a rule", describedKeys(
-		"id", "allow", "deny", "restrict", "users", "data", "purposes", "projects", "precedence", "if", "only_if", "obligations")...)
+	entries := slices.DeleteFunc(r.Entries(n, "a rule"), func(e yamlfile.Entry) bool {
+		if ruleSlips[e.Name] != "" {
+			r.Fail(e.Key, "unknown key %q in a rule; write %s", e.Name, ruleSlips[e.Name])
+		}
+		return ruleSlips[e.Name] != ""
+	})
+	s := r.SectionOf(n, entries, "a rule", describedKeys(
+		"id", "allow", "deny", "restrict", "users", "data", "purposes", "projects", "precedence", "if", "only_if", "obligations"))
 	id := r.Text(s.Require("id", "billing-reads-cards"), "id")
 	rule := source.Rule{
 		Described:      r.described(id, n.Line, s),
 		UserCategories: r.refs(s.Require("users", "billing"), "users"),
 		DataCategories: r.refs(s.Require("data", "payment-card"), "data"),
-		Purposes:       r.refs(s.Get("purposes"), "purposes"),
+		Purposes:       r.purposes(s.Get("purposes")),
 		Projects:       r.refs(s.Get("projects"), "projects"),
 		Conditions:     r.references(s, id, "if"),
 		OnlyIf:         r.references(s, id, "only_if"),
@@ -55,8 +68,22 @@ func (r policyReader) rule(n *yaml.Node) source.Rule {
 	return rule
 }
 
+func (r policyReader) purposes(n *yaml.Node) []source.Ref {
+	refs := r.refs(n, "purposes")
+	if len(refs) != 1 || r.scope.vocabulary == nil || !slices.Contains([]string{"all", "any", "*"}, refs[0].ID) ||
+		slices.ContainsFunc(r.scope.vocabulary.Purposes, func(t source.Term) bool { return t.ID == refs[0].ID }) {
+		return refs
+	}
+	r.Fail(n, "unknown purpose %q; for every purpose, leave this line out", refs[0].ID)
+	return nil
+}
+
 func (r policyReader) obligations(n *yaml.Node) (all []source.Obligation) {
 	for _, e := range r.named(n, "obligations") {
+		if strings.Contains(e.Name, ",") {
+			r.Fail(e.Key, "put several ids in brackets: obligations: [%s]", e.Name)
+			continue
+		}
 		o := source.Obligation{Ref: source.Ref{ID: e.Name, Line: e.Key.Line}}
 		if !yamlfile.IsNull(e.Value) && !yamlfile.Is(e.Value, yaml.MappingNode) {
 			r.Fail(e.Value, "name each parameter of %s: write {%[1]s: {%s: ...}}", e.Name, cmp.Or(r.scope.firstParameter(e.Name), "days"))
