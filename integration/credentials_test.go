@@ -135,6 +135,8 @@ func TestATokenCountsHoweverItIsPresentedAndNeverLeavesTheProxy(t *testing.T) {
 	conn := d.Proxy.connect(t, "ward")
 	wantRows(t, conn, chartIDs+" /*epal.credential='"+token+"'*/", "2 3")
 	wantHint(t, conn, chartIDs, "default", "SET epal.credential")
+	wantRows(t, conn, "SELECT 1 /* with epal.credential='"+token+"' */ -- epal.credential='"+token+"'", "1")
+	wantError(t, failureOf(t, d.Proxy.connect(t, "watched"), "SET epal.credential = "+token), "42601", "syntax error")
 	wantDenial(t, failureOf(t, conn, "SET epal.credential = '"+token[:40]+"'\n'"+token[40:]+"'"), "not-entitled")
 	wantError(t, failureOf(t, conn, "SET epal.credential := '"+token+"'"), "42601", "syntax error")
 	e := wantError(t, failureOf(t, conn, presenting(token)+"; SELECT nothing FROM notes"), "42703", "nothing")

@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -29,16 +31,19 @@ var (
 	errSignature = errors.New("no key of its issuer has signed it")
 )
 
+// scheme is what an HTTP header has before a token, also as sqlcommenter escapes it.
+var scheme = regexp.MustCompile(`^(?i:bearer)(?: +|%20)`)
+
 // VerifyToken checks a JWT against the named issuers.
 func VerifyToken(m *mapping.Mapping, issuers []string, token string, now time.Time) (*Credential, error) {
-	signed, err := jose.ParseSignedCompact(strings.TrimPrefix(strings.TrimSpace(token), "Bearer "), algorithms)
+	signed, err := jose.ParseSignedCompact(scheme.ReplaceAllString(strings.TrimSpace(token), ""), algorithms)
 	if err != nil {
 		return nil, errNoToken
 	}
-	var claims jwt.Claims
 	payload := signed.UnsafePayloadWithoutVerification()
-	if json.Unmarshal(payload, &claims) != nil {
-		return nil, errNoToken
+	all, claims, err := readClaims(payload)
+	if err != nil {
+		return nil, err
 	}
 	failure := errUntrusted
 	for _, name := range issuers {
@@ -53,15 +58,30 @@ func VerifyToken(m *mapping.Mapping, issuers []string, token string, now time.Ti
 			continue
 		}
 		// Not the signature, which has other spellings.
-		c := &Credential{Issuer: name, Subject: claims.Subject, ID: identify(claims.Issuer, claims.Subject, cmp.Or(claims.ID, string(payload))), Expires: claims.Expiry.Time()}
-		decoder := json.NewDecoder(bytes.NewReader(payload))
-		decoder.UseNumber()
-		if decoder.Decode(&c.claims) != nil {
-			return nil, errNoToken
-		}
-		return c, nil
+		id := identify(claims.Issuer, claims.Subject, cmp.Or(claims.ID, string(payload)))
+		return &Credential{Issuer: name, Subject: claims.Subject, ID: id, Expires: claims.Expiry.Time(), claims: all}, nil
 	}
 	return nil, failure
+}
+
+// readClaims takes the registered claims by their exact names, which encoding/json would not, and a number for a
+// subject or an id, as some issuers write them.
+func readClaims(payload []byte) (all map[string]any, claims jwt.Claims, _ error) {
+	decoder := json.NewDecoder(bytes.NewReader(payload))
+	if decoder.UseNumber(); decoder.Decode(&all) != nil {
+		return nil, claims, errNoToken
+	}
+	for _, name := range []string{"iss", "sub", "jti", "aud", "exp", "nbf"} {
+		value := all[name]
+		if number, is := value.(json.Number); is && (name == "sub" || name == "jti") {
+			value = number.String()
+		}
+		one, _ := json.Marshal(map[string]any{name: value}) // it was JSON
+		if value != nil && json.Unmarshal(one, &claims) != nil {
+			return nil, claims, fmt.Errorf("its claim %s has the wrong type", name)
+		}
+	}
+	return all, claims, nil
 }
 
 func signedBy(signed *jose.JSONWebSignature, issuer *mapping.Issuer) bool {

@@ -63,6 +63,10 @@ func TestOnlyASoundTokenOfAnAcceptedIssuerIsACredential(t *testing.T) {
 		"no audience":                {with("aud", nil), "audience"},
 		"no expiry":                  {with("exp", nil), "no expiry"},
 		"its last moment":            {with("exp", now.Unix()), "expired"},
+		"a header in a comment":      {"bearer%20" + with("sub", "ana"), ""},
+		"a number as its id":         {with("jti", 7), ""},
+		"another claim by case":      {with("suB", "eve"), ""},
+		"a text as its expiry":       {with("exp", "soon"), "claim exp has the wrong type"},
 		"too early":                  {with("nbf", now.Unix()+3600), "not valid yet"},
 	} {
 		got, err := credential.VerifyToken(trust, []string{"staff", "partner"}, c.token, now)
@@ -72,6 +76,12 @@ func TestOnlyASoundTokenOfAnAcceptedIssuerIsACredential(t *testing.T) {
 	}
 	if got, _ := credential.VerifyToken(trust, []string{"partner"}, with("sub", "ana"), now); got != nil {
 		t.Error("a login accepted an issuer that it does not list")
+	}
+}
+
+func TestASubjectMayBeANumber(t *testing.T) {
+	if c := must(credential.VerifyToken(trust, []string{"staff"}, sign(jose.EdDSA, edKey, map[string]any{"sub": 42}), now)); c.Subject != "42" {
+		t.Errorf("the subject is %q", c.Subject)
 	}
 }
 

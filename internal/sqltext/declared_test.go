@@ -25,6 +25,10 @@ func TestOnlyTheValuesOfTheSettingAreFound(t *testing.T) {
 		`INSERT INTO settings VALUES ('epal.credential', 'a')`:                                    "",
 		`UPDATE users SET credential = 'a' -- epal.credential='b'`:                                "",
 		`SET epal.credential = 'a`: "a",
+		`SELECT 'eyJa.b.c' /* for epal.credential='eyJd.e.f' */ /* eyJg.h.i */ -- epal.credential='eyJj.k.l'`: "eyJd.e.f eyJj.k.l",
+		`SET epal.credential = eyJa.b.c; SET LOCAL epal.credentials 'eyJd.e.f'; SELECT 'eyJg.h.i'`:            "eyJa.b.c eyJd.e.f",
+		`SET epal.credential = "eyJa.b.c"; SET epal.credential = 'eyJd.e.f'`:                                  "eyJa.b.c eyJd.e.f",
+		`SELECT set_config('epal.credential', 'a' || 'b', 't')`:                                               "a b",
 	} {
 		if got := declared(text); got != want {
 			t.Errorf("%s: got %q, want %q", text, got, want)
