@@ -34,7 +34,10 @@ func TestAFactFromTheConsoleLetsTheSameConnectionThrough(t *testing.T) {
 
 	d.withToken(t, "DELETE /api/facts?kind=agreement&id=licence&user=uni_ada", "", http.StatusOK)
 	d.withToken(t, "DELETE /api/facts?kind=agreement&id=licence&user=uni_ada", "", http.StatusNotFound)
-	deniedReference(t, conn, income)
+	eventually(t, "the connection is denied again", func() bool {
+		_, err := tryQuery(t, conn, income)
+		return err != nil && strings.Contains(err.Error(), "pgepal: denied")
+	})
 	d.withToken(t, "POST /facts/remove", "kind=register_user&id=&user=uni_ada", http.StatusSeeOther)
 	d.withToken(t, "GET /api/facts", "", http.StatusOK, `"facts":[]`)
 }
