@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schemas/mapping.schema.json
 # The example shop's deployment mapping, which `pgepal serve` reads by default.
 # It ties the terms of an EPAL policy to the tables, columns and roles of one database.
 # docs/mapping.md describes every key. A key that is commented out here shows its default, or an example.
@@ -11,7 +12,7 @@ listen: 127.0.0.1:6543
 upstream: postgres://postgres@127.0.0.1:5432/shop
 
 # Paths start at this file's folder. The policy names its own vocabulary.
-policy: examples/shop/policy.xml
+policy: examples/shop/policy.yaml
 state_dir: state         # the journal and its key
 
 mode: enforce            # observe: record what would be denied, and block nothing
@@ -22,6 +23,8 @@ mode: enforce            # observe: record what would be denied, and block nothi
 # audit: {record: required, sync: interval}
 # limits: {statement_size: 64MB, clients: 2000, prepared_statements: 10000, login_timeout: 60s, drain_timeout: 30s}
 # catalog: {max_age: 1s}
+# console: {listen: "127.0.0.1:6544", token: "${PGEPAL_TOKEN}"}
+# metrics: {listen: "127.0.0.1:9187"}
 
 # What each kind of SQL access is called in the vocabulary.
 actions:

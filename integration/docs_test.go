@@ -25,6 +25,13 @@ func TestTheExamplesOfDenialsAreDeniedForTheirReasons(t *testing.T) {
 	query(t, d.Proxy.connect(t, "storefront"), examples(t, "statements.md", "sql")[0])
 }
 
+func TestTheReadmesRulesAreTheShops(t *testing.T) {
+	t.Parallel()
+	if rules := examples(t, "../README.md", "yaml")[0]; !strings.Contains(readFile(t, "../examples/shop/policy.yaml"), rules) {
+		t.Errorf("the shop's policy lacks\n%s", rules)
+	}
+}
+
 func TestTheReadmesSessionGoesAsShown(t *testing.T) {
 	d := deploy(t, setup{})
 	command := []string{program(t, "psql"), "-XAtw", d.Proxy.dsn("storefront")}

@@ -3,7 +3,6 @@ package integration_test
 import (
 	"bytes"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -13,20 +12,8 @@ import (
 	"github.com/pgepal/pgepal/internal/pgserver"
 )
 
-// hospital prepares examples/hospital as it is, but for its addresses.
-func hospital(t *testing.T) *deployment {
-	t.Helper()
-	file := func(name string) string { return readFile(t, "../examples/hospital/"+name) }
-	// Roles outlive a test's database.
-	schema := regexp.MustCompile(`CREATE ROLE .*;`).ReplaceAllString(file("schema.sql"), "DO $$$$BEGIN $0 EXCEPTION WHEN duplicate_object THEN NULL; END$$$$;")
-	d := prepare(t, setup{Empty: true, NotInstalled: true, SQL: schema, Policy: file("policy.xml"), Vocabulary: file("vocabulary.xml")})
-	upstream := regexp.MustCompile(`(?m)^upstream: .*$`)
-	writeFile(t, d.File, upstream.ReplaceAllLiteralString(file("deploymap.yaml"), upstream.FindString(readFile(t, d.File))+"\nlisten: 127.0.0.1:0"))
-	return d
-}
-
 func TestTheManualOfRowsHoldsForTheHospital(t *testing.T) {
-	d := hospital(t)
+	d := exampleDeployment(t, "hospital")
 	blocks := map[string][]string{}
 	for _, m := range regexp.MustCompile("(?s)```(\\w+)\n(.*?)```").FindAllStringSubmatch(readFile(t, "../docs/rows.md"), -1) {
 		blocks[m[1]] = append(blocks[m[1]], m[2])
@@ -63,10 +50,6 @@ func TestTheManualOfRowsHoldsForTheHospital(t *testing.T) {
 		}
 	}
 
-	records := d.journal(t)
-	if last := records[len(records)-1]; !slices.Equal(last.Attributes["Emergency.Reason"], []string{"collapsed in the lift"}) {
-		t.Errorf("the emergency is recorded as %+v", last)
-	}
 	wantRows(t, d.Proxy.connect(t, "dr_chen"), "SELECT string_agg(insurance_number, ' ' ORDER BY id) FROM patients", "A-1001 A-1002")
 	wantDenial(t, failureOf(t, d.Proxy.connect(t, "nurse_ana"), "INSERT INTO observations VALUES (2, 'not my patient')"), "row")
 	sent := d.explainRows(t, "nurse_bo", "SELECT note FROM observations")[0].Rewritten

@@ -1,12 +1,20 @@
 version: 1
 
 upstream: postgres://postgres@127.0.0.1:5432/hospital
-policy: policy.xml
+policy: policy.yaml
 
 actions: {select: read, insert: write, update: write, delete: erase}
 
+issuers:
+  staff:
+    issuer: https://login.hospital.example
+    audience: pgepal
+    secret: only-for-the-example-and-known-to-all # a real issuer has jwks or keys here
+    grants: {claim: roles, user_categories: [nurse]}
+
 logins:
-  - {role: "nurse_*", user_categories: [nurse], purposes: [treatment], default_purpose: treatment}
+  - {role: "nurse_*", user_categories: [nurse], issuers: [staff], purposes: [treatment, emergency-care], default_purpose: treatment}
+  - {role: ward_app, issuers: [staff], purposes: [treatment, emergency-care], default_purpose: treatment, pooled: true}
   - {role: "dr_*", user_categories: [physician], purposes: [treatment], default_purpose: treatment}
   - {role: reception, user_categories: [receptionist], purposes: [visiting], default_purpose: visiting, on_deny: mask}
 
@@ -32,9 +40,11 @@ tables:
 containers:
   DataUserInfo:
     DataUserID: {from: login}
-    WorkingOnStations: {query: "SELECT station FROM roster WHERE login = $1 ORDER BY 1", ttl: 30s}
+    WorkingOnStations: {query: "SELECT station FROM roster WHERE login = coalesce(nullif($3, ''), $1) ORDER BY 1", ttl: 30s}
   Emergency:
     Reason: {from: session}
+  Badge:
+    Name: {from: credential, claim: sub}
 
 obligations:
-  log-access: {do: log}
+  tell-privacy-officer: {do: notify, url: "http://127.0.0.1:8080/break-glass"}

@@ -24,7 +24,8 @@ INSERT INTO roster VALUES ('nurse_ana', 'north'), ('nurse_ana', 'east'), ('nurse
 
 CREATE ROLE nurse_ana LOGIN PASSWORD 'nurse_ana';
 CREATE ROLE nurse_bo LOGIN PASSWORD 'nurse_bo';
+CREATE ROLE ward_app LOGIN PASSWORD 'ward_app';
 CREATE ROLE dr_chen LOGIN PASSWORD 'dr_chen';
 CREATE ROLE reception LOGIN PASSWORD 'reception';
-GRANT SELECT, INSERT, UPDATE ON patients, observations TO nurse_ana, nurse_bo, dr_chen;
+GRANT SELECT, INSERT, UPDATE ON patients, observations TO nurse_ana, nurse_bo, ward_app, dr_chen;
 GRANT SELECT ON patients TO reception;

@@ -16,6 +16,7 @@
   <data-category id="insurance" parent="patient-record"/>
 
   <purpose id="treatment"/>
+  <purpose id="emergency-care"/>
   <purpose id="visiting"/>
 
   <action id="read"/>
@@ -36,8 +37,12 @@
     <short-description>Why the usual limits are being set aside</short-description>
     <attribute id="Reason" simpleType="http://www.w3.org/2001/XMLSchema#string" minOccurs="0" auditable="true"/>
   </container>
+  <container id="Badge">
+    <short-description>What the hospital's identity provider says of who is asking</short-description>
+    <attribute id="Name" simpleType="http://www.w3.org/2001/XMLSchema#string" minOccurs="0" auditable="true"/>
+  </container>
 
-  <obligation id="log-access">
-    <short-description>Keep a record of this access</short-description>
+  <obligation id="tell-privacy-officer">
+    <short-description>Have someone look at this access</short-description>
   </obligation>
 </epal-vocabulary>

@@ -18,7 +18,8 @@ const (
 )
 
 // followsDemo lists the commands that only look, and so may look at a running demo when they are given no mapping.
-var followsDemo = map[string]bool{"pgepal audit list": true, "pgepal audit verify": true, "pgepal explain": true, "pgepal obligations list": true}
+var followsDemo = map[string]bool{"pgepal audit list": true, "pgepal audit verify": true, "pgepal audit replay": true, "pgepal check": true,
+	"pgepal explain": true, "pgepal obligations list": true}
 
 // loadMapping reads the mapping that a command is to use.
 func loadMapping(cmd *cobra.Command) (*mapping.Mapping, error) {

@@ -88,7 +88,10 @@ func (c *Conn) decide(src *source, tree *sqltext.Tree, i int, at *situation) (*d
 			d.settings, denied = c.tagged(d.settings, tags)
 		}
 	}
-	c.rule(d, tree.Text, at)
+	if statement.Text != nil {
+		statement.Text.Start = start
+	}
+	c.rule(d, tree.Text[:end], at)
 	if denied != nil {
 		d.refuse(denied)
 	}

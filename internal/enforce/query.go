@@ -135,10 +135,10 @@ func (q *query) add(d *decision, start, end int) {
 	step.Notice = q.notice(d)
 	var changes []rewrite.Change
 	if !q.lenient() {
-		changes = d.edits.Changes(q.src.Text, q.src.Dialect.Escapes)
-		q.changes = append(q.changes, changes...)
+		changes = d.edits.Changes(text, q.src.Dialect.Escapes)
+		q.changes = append(q.changes, shifted(changes, start)...)
 	}
-	q.names(step, own, shifted(changes, -start))
+	q.names(step, own, changes)
 	q.steps = append(append(q.steps, before...), step)
 
 	if step.Default != "" {

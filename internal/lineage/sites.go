@@ -8,6 +8,7 @@ import (
 // Text is a piece of SQL with the places where it names relations. Offsets count bytes of the SQL.
 type Text struct {
 	SQL     string // empty for the client's own text, which is not kept
+	Start   int    // of the statement, where the client's text has several
 	Escapes bool
 	Sites   []*Site
 	Pins    []Pin // only for text of the DBA's

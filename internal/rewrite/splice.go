@@ -10,7 +10,7 @@ import (
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
 
-// Edits are changes that count in tokens, so that they fit every text of one shape.
+// Edits are changes that count in tokens from the start of their statement, so that they fit every text of one shape.
 type Edits []edit
 
 // edit replaces the tokens [from, to). Where that is none, it goes right after the token before.
@@ -102,7 +102,9 @@ type splicer struct {
 func (r *Rewriter) splicer(sql string, text *lineage.Text) *splicer {
 	s := &splicer{Rewriter: r, text: text, lexer: sqltext.Lexer{Text: sql, Escapes: text.Escapes},
 		columns: map[*lineage.Site]func(*lineage.Star, lineage.StarColumn) string{}}
-	for t := s.lexer.NextCode(); t.Kind != sqltext.EOF; t = s.lexer.NextCode() {
+	own := sqltext.Lexer{Text: sql[text.Start:], Escapes: text.Escapes}
+	for t := own.NextCode(); t.Kind != sqltext.EOF; t = own.NextCode() {
+		t.Start, t.End = text.Start+t.Start, text.Start+t.End
 		if s.lexer.Is(t, "uescape") {
 			cannot("Write it without UESCAPE.", "a statement with UESCAPE cannot be given a row filter or a mask")
 		}
