@@ -248,7 +248,7 @@ func TestADenialNamesTheProvisionalActionsThatAreMissing(t *testing.T) {
 	wantHint(t, conn, sql, "default", `without revealed(Need.Reason) and signed("oath")`+"\n", "SET epal.need.reason", "pgepal facts add signed oath --user ana --issuer staff")
 	query(t, conn, "SET epal.need.reason = 'overdose'")
 	d.wantCommand(t, "facts add signed oath --user ward", 0)
-	wantHint(t, conn, sql, "default", `without signed("oath")`+"\n")
+	wantHint(t, conn, sql, "default", `without signed("oath")`+"\n", "No rule of clinic allows it.")
 	d.wantCommand(t, "facts add signed oath --user ana --issuer staff", 0)
 	wantRows(t, conn, "PREPARE p AS "+sql+"; EXECUTE p", "7")
 	var id int

@@ -60,6 +60,14 @@ func (s sight) otherPurpose(accesses []lineage.Access) string {
 	return ""
 }
 
+// policyName gives the policy's id, and its revision if it has one.
+func (e *Enforcer) policyName() string {
+	if revision := e.Mapping.Policy.Revision(); revision != "" {
+		return e.Mapping.Policy.ID() + ", revision " + revision
+	}
+	return e.Mapping.Policy.ID()
+}
+
 func (s sight) policyDenial(accesses []lineage.Access, a answer, purposes []string) *denial {
 	var p part
 	for _, candidate := range a.parts {
@@ -67,7 +75,7 @@ func (s sight) policyDenial(accesses []lineage.Access, a answer, purposes []stri
 			p = candidate
 		}
 	}
-	policy := fmt.Sprintf("%s, revision %s", s.Mapping.Policy.ID(), s.Mapping.Policy.Revision())
+	policy := s.policyName()
 	verb := verbs[p.access.Op]
 	d := &denial{reason: byDefault, message: fmt.Sprintf("%s may not be %s for %s", p.access.Describe(), verb[1], p.purpose),
 		detail: "No rule of " + policy + " allows it.", hint: "No purpose of this login allows it. Leave it out of the statement, or have the policy changed."}
