@@ -86,7 +86,7 @@ func writeDraftText(w io.Writer, r *draft.Report, mapping string) error {
 		t.list(fmt.Sprintf("Not added under %s, because %s:", strings.Join(h.Path, " > "), h.Why), strings.Split(strings.TrimSpace(h.Text), "\n"))
 	}
 	t.list("These functions cannot be analysed; the mapping has a suggestion for each, commented out:", r.Opaque)
-	t.list(r.Login+" may not read all of these tables, so they were judged without their values:", r.Unreadable)
+	t.list(r.Login+" lacks SELECT on these tables, or on some of their columns; the proposals for those go by the schema alone:", r.Unreadable)
 	t.list("Note:", r.Notes)
 	t.list("Next:", nextSteps(r, mapping))
 	_, err := io.WriteString(w, t.String())

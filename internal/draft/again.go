@@ -95,6 +95,9 @@ func (d *drafting) extendVocabulary() ([]byte, error) {
 			d.report.AddedTerms = append(d.report.AddedTerms, missing.ids()...)
 		}
 	}
+	if d.Taxonomies != nil && !slices.ContainsFunc(d.scheme.categories.ids(), func(id string) bool { return d.categories[id] }) {
+		d.note("%s was not drafted from this taxonomy, and gets only the terms that new entries need. To draft all from it, give another --dir.", d.vocabulary.path)
+	}
 	if d.terms == nil {
 		return d.vocabulary.before, nil
 	}

@@ -93,3 +93,31 @@ tables:
 		t.Errorf("another run gives %+v, %v", again, err)
 	}
 }
+
+func TestAgainItRefusesAnotherDatabaseAndAcceptsACopy(t *testing.T) {
+	t.Parallel()
+	const customers = `CREATE TABLE customers (id int PRIMARY KEY, email text)`
+	p := newProject(t, customers)
+	p.run()
+	before := p.read("deploymap.yaml")
+
+	p.Upstream = newProject(t, `CREATE TABLE patients (id int PRIMARY KEY)`).Upstream
+	_, err := draft.Run(t.Context(), p.Options)
+	if err == nil || p.read("deploymap.yaml") != before {
+		t.Fatalf("the error is %v, and the mapping\n%s", err, p.read("deploymap.yaml"))
+	}
+	wantText(t, err.Error(), "lacks most of its tables", "another --dir")
+
+	p.Upstream = newProject(t, customers, `ALTER TABLE customers ADD mobile text`).Upstream
+	_, m := p.run()
+	wantCategories(t, m, map[string]string{"customers.mobile": "phone"})
+}
+
+func TestATaxonomyThatComesTooLateIsNotPassedOverInSilence(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, `CREATE TABLE customers (id int PRIMARY KEY, email text)`)
+	p.run()
+	p.Taxonomies = []string{p.write("categories.yml", "data_category: [{fides_key: user}, {fides_key: user.contact, parent_key: user}]")}
+	report, _ := p.run()
+	wantText(t, strings.Join(report.Notes, "\n"), "was not drafted from this taxonomy")
+}

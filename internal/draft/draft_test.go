@@ -148,3 +148,22 @@ func TestAFailedRunWritesNothing(t *testing.T) {
 		t.Errorf("left %v", entries)
 	}
 }
+
+func TestAKeyOfSeveralColumnsTellsWhoseARowIs(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, `CREATE TABLE patients (site int, mrn text, full_name text, PRIMARY KEY (site, mrn));
+		CREATE TABLE visits (site int, mrn text, at date, FOREIGN KEY (site, mrn) REFERENCES patients);
+		CREATE TABLE customers (shop int, id int PRIMARY KEY, email text, UNIQUE (shop, id));
+		CREATE TABLE orders (shop int, customer_id int, FOREIGN KEY (shop, customer_id) REFERENCES customers (shop, id));
+		CREATE TABLE members (club int, id int, email text, PRIMARY KEY (club, id))`)
+	_, m := p.run()
+	wantCategories(t, m, map[string]string{"visits.at": "health"})
+	for table, want := range map[string]string{"visits": "", "orders": "customer_id", "members": "id"} {
+		if got := m.Tables[public(table)].Subject; got != want {
+			t.Errorf("the subject of %s is %q, want %q", table, got, want)
+		}
+	}
+	if n := strings.Count(p.read("deploymap.yaml"), "see that no two people share a value"); n != 1 {
+		t.Errorf("%d subjects are in doubt, want that of members alone", n)
+	}
+}

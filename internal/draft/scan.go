@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
@@ -31,7 +32,9 @@ func (d *drafting) scan(ctx context.Context) error {
 	if err := d.readListed(); err != nil {
 		return err
 	}
-	d.compareUpstreams()
+	if err := d.compareUpstreams(); err != nil {
+		return err
+	}
 	if d.functions, err = opaqueFunctions(d.db, query); err != nil {
 		return err
 	}
@@ -42,13 +45,29 @@ func (d *drafting) scan(ctx context.Context) error {
 	return d.visitTables(query)
 }
 
-// compareUpstreams only warns: a copy of the database is a good place to sample.
-func (d *drafting) compareUpstreams() {
-	if own, err := parseUpstream(d.setting("upstream")); err == nil && d.Upstream != "" {
-		if config, err := pgconn.ParseConfig(own.connect); err == nil && config.Database != "" && config.Database != d.report.Database {
-			d.note("%s is for the database %q, and stays so, though %q was read.", d.Mapping, config.Database, d.report.Database)
+// compareUpstreams accepts a copy of the mapping's database, which is a good place to sample, and refuses a stranger.
+func (d *drafting) compareUpstreams() error {
+	own := d.mappedDatabase()
+	if own == "" || own == d.report.Database || d.Upstream == "" {
+		return nil
+	}
+	gone := slices.DeleteFunc(slices.Clone(d.report.Vanished), func(v Vanished) bool { return v.Column != "" })
+	if 2*len(gone) > len(d.listed) {
+		return fmt.Errorf("%s is for the database %q, and %q lacks most of its tables; one mapping serves one database, so give this one another --dir",
+			d.Mapping, own, d.report.Database)
+	}
+	d.note("%s is for the database %q, and stays so, though %q was read.", d.Mapping, own, d.report.Database)
+	return nil
+}
+
+// mappedDatabase is empty if the mapping that is there names none that can be read.
+func (d *drafting) mappedDatabase() string {
+	if own, err := parseUpstream(d.setting("upstream")); err == nil {
+		if config, err := pgconn.ParseConfig(own.connect); err == nil {
+			return config.Database
 		}
 	}
+	return ""
 }
 
 func (d *drafting) visitTables(query catalog.Query) error {

@@ -25,6 +25,7 @@ type table struct {
 	*survey.Table
 	rows          Proposal
 	subject, kind string
+	subjectDoubt  string
 	columns       []Proposal // those that need an entry
 }
 
@@ -35,7 +36,7 @@ func draftTables(db *survey.Database, s *scheme) (tables []*table) {
 			continue
 		}
 		p, name := proposed[surveyed], surveyed.Name.String()
-		t := &table{Table: surveyed, rows: s.inTerms(name, "", p.Rows), subject: p.Subject, kind: p.SubjectKind}
+		t := &table{Table: surveyed, rows: s.inTerms(name, "", p.Rows), subject: p.Subject, kind: p.SubjectKind, subjectDoubt: p.SubjectDoubt}
 		for _, c := range surveyed.Columns {
 			if !c.Follows {
 				t.columns = append(t.columns, s.inTerms(name, c.Name, p.Columns[c.Name]))
@@ -93,7 +94,7 @@ func (t *table) entry(defined func(string) bool) splice.Entry {
 		e.Entries = append(e.Entries, t.rows.entry("rows", defined))
 	}
 	if t.subject != "" && t.subject == strings.TrimSpace(t.subject) {
-		e.Entries = append(e.Entries, splice.Entry{Key: "subject", Value: splice.Scalar(t.subject)},
+		e.Entries = append(e.Entries, splice.Entry{Key: "subject", Value: splice.Scalar(t.subject), Comment: t.subjectDoubt},
 			splice.Entry{Key: "subject_kind", Value: splice.Scalar(t.kind)})
 	}
 	columns := splice.Entry{Key: "columns"}

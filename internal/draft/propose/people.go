@@ -87,6 +87,9 @@ func (s *schema) markPeople(t *table) {
 	t.rest = s.propose("profile", Guess, "part of a person's row")
 	if key := t.key(s); key != "" {
 		t.proposed.Subject, t.proposed.SubjectKind = key, t.kind
+		if len(t.PrimaryKey) > 1 && t.Column(key).Class != survey.UUID {
+			t.proposed.SubjectDoubt = "guess: the key has several columns, so see that no two people share a value of this one"
+		}
 	}
 }
 

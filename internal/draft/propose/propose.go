@@ -29,6 +29,7 @@ type Proposal struct {
 type Table struct {
 	Rows                 Proposal
 	Subject, SubjectKind string
+	SubjectDoubt         string // why one value of Subject may stand for several people
 	Columns              map[string]Proposal
 }
 

@@ -11,7 +11,7 @@ func (s *schema) owner(t *table) (best *column) {
 	bestScore := 0
 	for _, c := range t.columns {
 		whom := c.person
-		if c.to != nil && c.to != t && c.to.role == people && (c.Target == "" || c.Target == c.to.key(s) || len(c.to.PrimaryKey) < 2) {
+		if c.to != nil && c.to != t && c.to.role == people && (s.toTheKey(c) || len(c.to.PrimaryKey) < 2) {
 			whom = cmp.Or(c.to.head(), "person")
 		}
 		named := slices.Contains(t.words, whom) // as in user_roles, which is not a table of roles
@@ -26,11 +26,16 @@ func (s *schema) owner(t *table) (best *column) {
 				score += 1 << weight
 			}
 		}
-		if score > bestScore {
+		if score > bestScore || score == bestScore && s.toTheKey(c) && !s.toTheKey(best) {
 			best, bestScore = c, score
 		}
 	}
 	return best
+}
+
+// toTheKey is false for the tenant in a foreign key of several columns. Where no name tells, the row's own part comes last.
+func (s *schema) toTheKey(c *column) bool {
+	return c.Target == "" || c.Target == cmp.Or(c.to.key(s), last(c.to.PrimaryKey))
 }
 
 // topic returns what a table's name says that all of it is about, or nil.
