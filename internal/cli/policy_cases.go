@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -120,13 +122,17 @@ func (o policyTestOptions) open(cmd *cobra.Command, file *policytest.File) (targ
 		target.Policy, err = engine.LoadPolicy(policyPath)
 		return target, err
 	}
-	path := file.Mapping
-	if path == "" || cmd.Flag(configFlag).Changed {
-		if path, err = configPath(cmd); err != nil && file.NeedsDatabase() {
-			return target, fmt.Errorf("tests of statements need a mapping: %w", err)
-		} else if err != nil {
-			return target, fmt.Errorf("neither the tests nor --policy name a policy, so it is the mapping's: %w", err)
+	path, err := mappingOfTests(cmd, file)
+	if err != nil {
+		return target, err
+	}
+	if !file.NeedsDatabase() {
+		// Requests need only the policy, and so none of the secrets that the mapping takes from the environment.
+		draft, err := mapping.Inspect(path)
+		if draft == nil || draft.Policy == nil {
+			return target, err
 		}
+		return policytest.Target{Policy: draft.Policy}, nil
 	}
 	if policyPath == "" {
 		target.Mapping, err = mapping.Load(path)
@@ -136,10 +142,29 @@ func (o policyTestOptions) open(cmd *cobra.Command, file *policytest.File) (targ
 	if err != nil {
 		return target, err
 	}
-	if target.Policy = target.Mapping.Policy; file.NeedsDatabase() {
-		target.Offline, err = enforce.OpenOffline(cmd.Context(), target.Mapping)
-	}
+	target.Policy = target.Mapping.Policy
+	target.Offline, err = enforce.OpenOffline(cmd.Context(), target.Mapping)
 	return target, err
+}
+
+// mappingOfTests takes that of -c, or the one that the tests name, or the one here, or the one beside the tests.
+func mappingOfTests(cmd *cobra.Command, file *policytest.File) (string, error) {
+	given := cmd.Flag(configFlag).Changed
+	if file.Mapping != "" && !given {
+		return file.Mapping, nil
+	}
+	path, err := configPath(cmd)
+	if err == nil {
+		return path, nil
+	}
+	beside := filepath.Join(filepath.Dir(file.Path), defaultConfig)
+	if _, absent := os.Stat(beside); absent == nil && !given {
+		return beside, nil
+	}
+	if file.NeedsDatabase() {
+		return "", fmt.Errorf("tests of statements need a mapping: %w", err)
+	}
+	return "", fmt.Errorf("neither the tests nor --policy name a policy, so it is the mapping's: %w", err)
 }
 
 func printTestResults(out io.Writer, policy *engine.Policy, results []policytest.Result) {
@@ -148,6 +173,9 @@ func printTestResults(out io.Writer, policy *engine.Policy, results []policytest
 		rules[rule.ID] = rule
 	}
 	for _, r := range results {
+		if r.Warning != "" {
+			fmt.Fprintf(out, "%s:%d: warning: %s\n", r.File, r.Line, inert(r.Warning))
+		}
 		if r.Result == policytest.Passed {
 			continue
 		}

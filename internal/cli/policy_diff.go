@@ -20,7 +20,8 @@ func newPolicyDiffCommand() *cobra.Command {
 		Long: `Compares two policies by meaning, each with its own vocabulary, in YAML or XML. It needs no database.
 Names, descriptions, the form of a condition and the order of independent rules make no difference.
 A difference that depends on a condition comes with values that show it. Where conditions can be neither
-told apart nor proven the same, the report says so.
+told apart nor proven the same, the report says so. A policy finds its vocabulary from its own folder, so save
+an earlier version beside the present one, and do not pipe it in.
 
 The exit status is 0 if the policies mean the same, and 1 if they differ, if they may, or if one has a mistake.`,
 		Example: `  pgepal policy diff examples/shop/policy.xml examples/shop/policy.yaml

@@ -84,9 +84,10 @@ var (
 	dataKeys    = []string{"data_categories", "data_category", "data"}
 	purposeKeys = []string{"purposes", "purpose"}
 	actionKeys  = []string{"actions", "action"}
+	sqlKeys     = []string{"sql", "statement"}
 
 	requestKeys   = slices.Concat(dataKeys, actionKeys, []string{"containers", "met"})
-	statementKeys = []string{"sql", "role", "before", "settings", "application_name", "address", "rows", "tag"}
+	statementKeys = slices.Concat(sqlKeys, []string{"role", "before", "settings", "application_name", "address", "rows", "tag"})
 	testKeys      = slices.Concat(nameKeys, userKeys, purposeKeys, []string{"topic", "project", "expect", "expected"}, requestKeys, statementKeys, expectationKeys)
 )
 
@@ -103,8 +104,8 @@ func (r reader) test(n *yaml.Node) test {
 		}
 	}
 	foreign, kind := statementKeys, "a statement, which has sql"
-	if s.Get("sql") != nil || s.Get("role") != nil && r.oneOf(s, dataKeys) == nil {
-		t.statement = r.statement(s)
+	if sql := r.oneOf(s, sqlKeys); sql != nil || s.Get("role") != nil && r.oneOf(s, dataKeys) == nil {
+		t.statement = r.statement(s, sql)
 		foreign, kind = requestKeys, "a request, which has no sql"
 	} else {
 		t.request = r.request(n, s)

@@ -27,6 +27,8 @@ type Result struct {
 	Result   string   `json:"result"`
 	Expected string   `json:"expected"` // the ruling
 	Problems []string `json:"problems,omitempty"`
+	// Warning is for a test that passed, though perhaps only by a misspelling.
+	Warning string `json:"warning,omitempty"`
 	Answer
 }
 
@@ -52,6 +54,9 @@ type Target struct {
 	Offline *enforce.Offline
 }
 
+// beforeThePolicy has the reasons for which a misspelt role, purpose or user category is denied.
+var beforeThePolicy = []string{"login", "not-entitled"}
+
 // Run decides every test.
 func (f *File) Run(ctx context.Context, target Target) ([]Result, error) {
 	results := make([]Result, len(f.tests))
@@ -70,6 +75,8 @@ func (f *File) Run(ctx context.Context, target Target) ([]Result, error) {
 			r.Result, r.Problems = Skipped, []string{"it is allowed for some rows, and only running it would tell whether this is one"}
 		} else if r.Problems = t.want.unmet(r.Answer, target.Policy); r.Problems != nil {
 			r.Result = Failed
+		} else if t.want.reason == "" && slices.Contains(beforeThePolicy, r.Reason) {
+			r.Warning = fmt.Sprintf("it passes, but the policy was not asked: %s; if that is meant, add reason: %s", r.Message, r.Reason)
 		}
 		results[i] = r
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"gopkg.in/yaml.v3"
+
 	"github.com/pgepal/pgepal/internal/advice"
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/internal/sqltext"
@@ -23,15 +25,18 @@ type statement struct {
 // between ends a statement even if that ends in a comment.
 const between = "\n;\n"
 
-func (r reader) statement(s yamlfile.Section) *statement {
+func (r reader) statement(s yamlfile.Section, sql *yaml.Node) *statement {
+	if sql == nil {
+		sql = s.Require("sql", "SELECT email FROM customers")
+	}
 	st := &statement{
 		who:      enforce.Identity{Role: r.Text(s.Require("role", "storefront"), "role"), ApplicationName: r.Text(s.Get("application_name"), "application_name")},
 		settings: map[string]string{},
 		before:   strings.Join(r.texts(s.Get("before"), "before"), between),
-		sql:      r.Text(s.Require("sql", "SELECT email FROM customers"), "sql"),
+		sql:      r.Text(sql, "sql"),
 	}
 	if st.sql != "" && len(sqltext.Split(st.sql)) == 0 {
-		r.Fail(s.Get("sql"), "sql has no statement")
+		r.Fail(sql, "sql has no statement")
 	}
 	address := netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	if text := r.Text(s.Get("address"), "address"); text != "" {
