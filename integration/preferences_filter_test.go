@@ -2,6 +2,7 @@ package integration_test
 
 import (
 	"bytes"
+	"fmt"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -222,4 +223,20 @@ func TestPreferencesThatCannotBeReadHideEveryRow(t *testing.T) {
 	d.install(t)
 	eventually(t, "the grants are seen", func() bool { ids, _ := tryQuery(t, conn, customerIDs); return ids == "2 3 4 5" })
 	d.agree(t, "2", "{purposes: [], obligations: [{do: delete, within: 1 day}]}", "Scheduled 3 duties")
+}
+
+func TestTheFiltersMeanTheSameUnderAnySearchPath(t *testing.T) {
+	t.Parallel()
+	sql := "CREATE SCHEMA odd; GRANT USAGE ON SCHEMA odd TO PUBLIC;"
+	for _, operator := range [][3]string{{"text", "=", "text"}, {"int8", "=", "int4"}, {"int8", "=", "int8"}, {"int4", "=", "int4"}, {"int8", ">=", "int4"}, {"int8", "<<", "int4"}} {
+		sql += fmt.Sprintf(`CREATE OR REPLACE FUNCTION odd.never(%s, %[3]s) RETURNS bool LANGUAGE sql RETURN false;
+			CREATE OPERATOR odd.%[2]s (LEFTARG = %[1]s, RIGHTARG = %[3]s, FUNCTION = odd.never);`, operator[0], operator[1], operator[2])
+	}
+	d := deploy(t, consentShop(t, setup{SQL: sql}))
+	d.agree(t, "1", "purposes: [payment]")
+	d.agree(t, "2", "{purposes: [service], downstream: true}")
+	for _, role := range []string{"clerk", "courier"} {
+		conn := d.Proxy.connect(t, role, forOrders)
+		wantRows(t, conn, "SET search_path = odd, pg_catalog, public; SELECT (SELECT min(id) FROM customers), (SELECT count(body) FROM reviews)", "2|1")
+	}
 }

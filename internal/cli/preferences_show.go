@@ -93,11 +93,12 @@ func newPreferencesHistoryCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return f.with(cmd, false, func(store *preferences.Store) error {
 				history, err := store.History(cmd.Context(), f.subject)
-				if err != nil {
+				switch {
+				case err != nil:
 					return err
-				} else if f.json {
+				case f.json:
 					return printJSONLines(cmd.OutOrStdout(), history)
-				} else if len(history) == 0 {
+				case len(history) == 0:
 					cmd.PrintErrln("That subject has never had preferences.")
 				}
 				for _, a := range history {

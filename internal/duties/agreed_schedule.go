@@ -183,7 +183,8 @@ func scheduleTable(ctx context.Context, tx pgx.Tx, t *schema.Table, which string
 			WHERE s.kind = $3 AND o.duties <> '{}' AND `+which+` OFFSET 0) f (key, version, subject, duties),
 			unnest(f.duties) owed, pgepal.agreed_due(owed, statement_timestamp()) first
 		WHERE first IS DISTINCT FROM 'infinity' AND NOT EXISTS (
-			SELECT FROM pgepal.duties d WHERE d.relation = $1::oid AND d.key = f.key AND d.terms = owed AND d.person = ARRAY[$3::text, f.subject] OFFSET 0)`,
+			SELECT FROM pgepal.duties d WHERE d.relation = $1::oid AND d.key = f.key AND d.terms = owed AND d.person = ARRAY[$3::text, f.subject] OFFSET 0)
+		ORDER BY first`, // so that all are found before any is added, which a plan for few duties would read again for each row
 		t.OID, t.Root().Name.String(), p.kind)
 	return tag.RowsAffected(), err
 }
