@@ -65,7 +65,7 @@ CREATE TABLE pgepal.demands (
 );
 
 -- The filters, which are false for a subject who is hidden. They run as the owner, so that clients need no
--- privilege on the preferences. A SET clause would add half to their cost, so they name everything with its schema.
+-- privilege on the preferences. A SET clause would add a third to their cost, so they name everything with its schema.
 CREATE FUNCTION pgepal.allows(of_kind text, id text, purpose text, OUT allowed boolean)
 LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER AS $$
 BEGIN
