@@ -181,7 +181,7 @@ func TestOnePooledLoginActsForManyPeople(t *testing.T) {
 			t.Fatalf("person %d, on %s, sees %s", i, station, got)
 		}
 	}
-	wantDenial(t, failureOf(t, conn, chartIDs), "default")
+	wantHint(t, conn, chartIDs, "default", "SET LOCAL epal.credential")
 
 	query(t, conn, "BEGIN")
 	_, err = conn.Exec(t.Context(), "first")

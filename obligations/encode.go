@@ -66,6 +66,10 @@ func (r *Record) appendFields(text []byte, outcome EncodedOutcome) []byte {
 		spent, _ := journalfile.Marshal(r.Spent) // strings and numbers always encode
 		text = append(append(text, `,"spent":`...), spent...)
 	}
+	if len(r.Filtered) > 0 {
+		tables, _ := journalfile.Marshal(r.Filtered) // strings always encode
+		text = append(append(text, `,"filtered":`...), tables...)
+	}
 	if outcome.fields == nil {
 		outcome = r.Encode()
 	}

@@ -53,5 +53,7 @@ type Record struct {
 	Holder string `json:"holder,omitempty"`
 	// Spent has, for each id of spend that the statement took a use of, how many the credential has now spent.
 	Spent map[string]int `json:"spent,omitempty"`
+	// Filtered has, in observe mode, the tables whose rows enforcement would have filtered or checked.
+	Filtered []string `json:"filtered,omitempty"`
 	Outcome
 }

@@ -80,6 +80,7 @@ func writeRecordText(w io.Writer, r *obligations.Record) error {
 		{"rules", strings.Join(r.Rules, ", ")},
 		{"obligations", describeObligations(r)},
 		{"masked", strings.Join(r.Masked, ", ")},
+		{"filtered", strings.Join(r.Filtered, ", ")},
 	} {
 		if part[1] != "" {
 			fmt.Fprintf(&text, "  %-12s %s\n", part[0], inert(part[1]))

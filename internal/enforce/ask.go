@@ -66,6 +66,10 @@ func (c *Conn) askAgain(query catalog.Query) error {
 	if c.tx.current.values[purposeSetting] == "" && s.values[purposeSetting] == c.planted {
 		s = s.with(purposeSetting, "") // the client has not declared it
 	}
+	// A token of the start-up message comes back with RESET, but the server was never given it.
+	if handle := c.tx.initial.values[credentialSetting]; s.values[credentialSetting] == "" && c.tx.current.values[credentialSetting] == handle {
+		s = s.with(credentialSetting, handle)
+	}
 	if c.replant && !c.lenient() && s.values[purposeSetting] == "" {
 		c.planted, c.replant = strings.Join(c.login.DefaultPurpose, ", "), false
 		err = query("SELECT pg_catalog.set_config('epal.purpose', "+sqltext.QuoteString(c.planted)+", false)", func([]string) {})

@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -8,18 +9,18 @@ import (
 	"time"
 
 	"github.com/pgepal/pgepal/engine"
-	"github.com/pgepal/pgepal/internal/catalog"
-	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 // rowScope says which containers come row by row.
 type rowScope struct {
 	table *mapping.Table
-	// described is the entry with the table's metadata.
+	// described is an entry with the table's metadata.
 	described *mapping.Table
-	// met is for a temporary table read under the purpose that filled it, whose rows met their conditions then.
-	met bool
+	// held is for a temporary table, and met for one that is read as it was filled: its rows met their conditions then.
+	held, met bool
+	// declared is for a function of the mapping, whose tables are not known.
+	declared bool
 }
 
 // containers gives the engine the context of one statement, fetching each container once.
@@ -37,34 +38,6 @@ type containers struct {
 	until       time.Time
 }
 
-var undescribed = []*mapping.Table{nil}
-
-// describing returns the entries whose metadata an access must pass under. An access names the table that holds the
-// data, and not which of its partitions and children, so the metadata of each counts.
-func (s sight) describing(access *lineage.Access) []*mapping.Table {
-	if !s.hasMetadata || access.Declared {
-		return undescribed
-	}
-	entries := []*mapping.Table{s.Mapping.Tables[access.Table]}
-	if s.view == nil || s.view.Relation(catalog.Name(access.Table)) == nil {
-		return entries
-	}
-	for _, rel := range lineage.Family(s.view.Relation(catalog.Name(access.Table)), false)[1:] {
-		if entry := s.Mapping.Tables[mapping.Name(rel.Name)]; entry != nil && entry.Metadata != nil {
-			merged := &mapping.Table{Metadata: mapping.Bags{}}
-			for _, from := range []*mapping.Table{entries[0], entry} {
-				if from != nil {
-					for id, bags := range from.Metadata {
-						merged.Metadata[id] = overlaid(merged.Metadata[id], bags)
-					}
-				}
-			}
-			entries = append(entries, merged)
-		}
-	}
-	return entries
-}
-
 func overlaid(below, above map[string][]string) map[string][]string {
 	bags := make(map[string][]string, len(below)+len(above))
 	maps.Copy(bags, below)
@@ -76,6 +49,13 @@ func overlaid(below, above map[string][]string) map[string][]string {
 func (c *containers) Container(id string) (map[string][]string, error) {
 	if c.rows.met && c.rowContainers[id] || c.rows.table != nil && c.rows.table.Containers[id] != nil {
 		return nil, engine.ErrDeferred
+	}
+	// The empty bag would pass for the word of a table that has no such attribute.
+	switch {
+	case c.rows.held && c.rowContainers[id]:
+		return nil, errors.New("a temporary table no longer has it, and was filled for another purpose, action, person or project")
+	case c.rows.declared && c.rowContainers[id] && c.Mapping.Describes(id):
+		return nil, errors.New("it is a table's metadata, and the tables that a function reaches are not known")
 	}
 	bags, err := c.fetch(id)
 	if t := c.rows.described; t != nil && t.Metadata[id] != nil && err == nil {

@@ -1,11 +1,11 @@
 package enforce
 
 import (
+	"reflect"
 	"slices"
 	"time"
 
 	"github.com/pgepal/pgepal/internal/lineage"
-	"github.com/pgepal/pgepal/internal/rewrite"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
 
@@ -48,21 +48,41 @@ func (c *Conn) cursorsOf(d *decision, at *situation) (owed []*decision, refused 
 		}
 	}
 	for _, p := range read {
-		again := c.reopen(p, d.settings, at)
-		if again == nil {
-			continue
-		}
-		if again.denial != nil {
+		switch again := c.reopen(p, d.settings, at); {
+		case again == nil:
+		case again.denial != nil:
 			return nil, again
+		case again.renews != nil:
+			owed = append(owed, again)
 		}
-		owed = append(owed, again)
 	}
 	return owed, nil
 }
 
+// renewal is the state of a portal's new decision, which is recorded and paid for only if its message is sent.
+type renewal struct {
+	before   *decision
+	madeIn   *situation
+	admitted bool
+}
+
+// standing returns a portal's last decision, passing over those of messages that were refused.
+func (p *portal) standing(at *situation) *decision {
+	for r := p.decision.renews; r != nil && !r.admitted && r.madeIn != at; r = p.decision.renews {
+		p.decision = r.before
+	}
+	return p.decision
+}
+
+// differs reports whether a portal's new decision needs a record or a use that the one before did not give.
+func (d *decision) differs(before *decision) bool {
+	return d.client != before.client || d.settings.key != before.settings.key || d.spends != nil ||
+		!reflect.DeepEqual(d.outcome, before.outcome)
+}
+
 // reopen decides a portal again if the connection has changed since it was last decided, or else returns nil.
 func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
-	last := p.decision
+	last := p.standing(at)
 	if last.nameless {
 		return nil
 	}
@@ -70,16 +90,38 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 	if err != nil {
 		return last.denied(&denial{reason: lineage.Opaque, message: "the cursor cannot be decided again: " + err.Error()})
 	}
-	if last.client == c.client && (last.expires.IsZero() || time.Now().Before(last.expires)) && last.settings.key == s.key && last.view == view && last.local == c.local {
+	unmoved := last.client == c.client && last.settings.key == s.key && last.view == view && last.local == c.local
+	if unmoved && (last.until.IsZero() || time.Now().Before(last.until)) {
 		return nil
 	}
 	c.slow()
 	// Its names were resolved when it was opened, but a function resolves its own as it runs.
-	again := &decision{sight: c.sight(s), statement: c.remapped(p, at), redacted: p.opened.redacted}
+	again := &decision{sight: c.sight(s.with(paidSetting, last.paid)), statement: c.remapped(p, at), redacted: p.opened.redacted}
 	if again.statement == nil {
 		return last.denied(&denial{reason: lineage.Opaque, message: "the mapping has been reloaded, and the cursor cannot be decided under the new one", hint: "Open it again."})
 	}
 	again.judgement = again.judge(again.statement.Accesses)
+	again.settings = s
+	// While no fact is taken back it keeps its filters, which new ones would differ from if they hold the time.
+	if unmoved && again.denial == nil && !slices.ContainsFunc(last.met, func(r string) bool { return !slices.Contains(again.met, r) }) {
+		extended := *last
+		extended.until, p.decision = again.until, &extended
+		return nil
+	}
+	if again = c.stillProtected(p, again, at); again.denial != nil {
+		return again
+	}
+	if again.differs(last) {
+		again.renews = &renewal{before: last, madeIn: at}
+	} else if last.renews != nil && !last.renews.admitted {
+		return nil // an earlier statement of the string has renewed it
+	}
+	p.decision = again
+	return again
+}
+
+// stillProtected completes a portal's new decision, which is a denial if it needs other filters or masks.
+func (c *Conn) stillProtected(p *portal, again *decision, at *situation) *decision {
 	if r := again.statement.Refusal; again.denial == nil && r != nil {
 		again.refuse(denialOf(r))
 	}
@@ -94,12 +136,9 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 			hint: "Open it again."})
 	}
 	if again.denial == nil && p.opened.statement.Late {
-		if fresh := c.reanalyse(p, s, at); fresh.denial != nil || !p.started {
+		if fresh := c.reanalyse(p, again.settings, at); fresh.denial != nil || !p.started {
 			again = fresh
 		}
-	}
-	if again.denial == nil {
-		p.decision = again
 	}
 	return again
 }
@@ -126,13 +165,17 @@ func (c *Conn) remapped(p *portal, at *situation) *lineage.Statement {
 }
 
 func (c *Conn) reanalyse(p *portal, s *settings, at *situation) *decision {
+	c.slow()
 	now := *at
-	now.tx.current = s
+	now.tx.current = s.with(paidSetting, p.decision.paid)
 	src := source{Prepared: p.Prepared}
 	tree, err := sqltext.Parse(src.Text, src.Dialect)
 	var fresh *decision
 	if err == nil {
 		fresh, err = c.decide(&src, tree, 0, &now)
+	}
+	if err == nil {
+		fresh.settings = fresh.settings.with(paidSetting, "")
 	}
 	switch {
 	case err != nil && !p.opened.statement.Calls && p.started:
@@ -145,46 +188,4 @@ func (c *Conn) reanalyse(p *portal, s *settings, at *situation) *decision {
 		return fresh.denied(&denial{reason: lineage.Opaque, message: "the portal was bound without the row filter or the masks that it would need now", hint: "Bind it again."})
 	}
 	return fresh
-}
-
-// reprepare returns the statements that give the prepared statement which EXECUTE names the filters and
-// masks that it needs now.
-func (c *Conn) reprepare(d *decision, at *situation) ([]*Step, *denial) {
-	p := c.findPrepared(d.statement.Executes, at)
-	if p == nil || c.lenient() {
-		return nil, nil
-	}
-	wanted := rewrite.Apply(p.Text, d.executedEdits.Changes(p.Text, p.Dialect.Escapes))
-	if wanted == p.onServer {
-		return nil, nil
-	}
-	if !p.BySQL {
-		return nil, &denial{reason: lineage.Opaque, message: "the statement was prepared with other row filters or masks than it needs now",
-			hint: "Run it with the protocol's Bind, or prepare it again."}
-	}
-	return c.replace(d, d.statement.Executes, p, wanted, at)
-}
-
-// replace returns the steps that prepare a statement anew under its own name.
-func (c *Conn) replace(d *decision, name string, p *prepared, wanted string, at *situation) ([]*Step, *denial) {
-	encoded, denied := c.encoded(wanted)
-	if denied != nil {
-		return nil, denied
-	}
-	if p.Dialect.Escapes != c.tx.current.escapes {
-		return nil, &denial{reason: lineage.Opaque, message: "standard_conforming_strings has changed since the statement was prepared", hint: "Prepare it again."}
-	}
-	next := &prepared{source: p.source, onServer: wanted, last: p.last}
-	var steps []*Step
-	if p.onServer != lost {
-		gone := &prepared{source: p.source, onServer: lost}
-		steps = append(steps, &Step{decision: d, Hidden: true, Closes: true, Name: name, SQL: "DEALLOCATE " + sqltext.QuoteName(name),
-			confirm: c.statements.assume(name, gone, c.batch)})
-	}
-	steps = append(steps, &Step{decision: d, Hidden: true, Parses: !p.BySQL, Name: name, SQL: encoded, ParamTypes: p.ParamTypes,
-		confirm: c.statements.assume(name, next, c.batch)})
-	if at.statements[name] != nil {
-		at.statements[name] = next
-	}
-	return steps, nil
 }

@@ -288,6 +288,7 @@ func (c *Conn) unresolved(err error, raw, text string, alone bool) *Verdict {
 			message: fmt.Sprintf("the statement has syntax that is newer than pgepal's parser, which is that of PostgreSQL %d", sqltext.ParserVersion)})
 	}
 	if c.lenient() {
+		d.doubtful = !c.login.Unrestricted
 		return c.refused(d)
 	}
 	own := &Refusal{Code: failure.Code, Message: failure.Message, Always: syntax || failure.Code == "22021"}
@@ -315,7 +316,9 @@ func (c *Conn) failed(err error) *Verdict {
 	case !is:
 		return &Verdict{Err: err}
 	case c.lenient() && !refusal.Fatal:
-		return c.refused(c.stub(&denial{reason: lineage.Opaque, message: refusal.Message}, ""))
+		d := c.stub(&denial{reason: lineage.Opaque, message: refusal.Message}, "")
+		d.doubtful = refusal == errAborted && !c.login.Unrestricted
+		return c.refused(d)
 	}
 	return &Verdict{Refusal: refusal}
 }

@@ -110,6 +110,6 @@ func (s *Step) mayShow(r *Report) bool {
 // mayRead reports whether columns could be read for every row, with no record owed. Nil is all of them.
 func (s *Step) mayRead(rel *catalog.Relation, columns []string) bool {
 	j := s.judge(lineage.Reads(&lineage.Env{Catalog: s.view, Mapping: s.Mapping, Login: s.login, Local: s.local}, rel, columns))
-	return j.denial == nil && j.outcome.Obligations == nil && !slices.ContainsFunc(j.parts, func(p part) bool { return p.standing != allowed }) &&
+	return j.denial == nil && j.outcome.Obligations == nil && !j.onRecord && !slices.ContainsFunc(j.parts, func(p part) bool { return p.standing != allowed }) &&
 		(!rel.Temporary() || s.statement.Fills == nil) && !s.restricted(rel)
 }

@@ -1,8 +1,6 @@
 package enforce
 
 import (
-	"reflect"
-
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/internal/rewrite"
 	"github.com/pgepal/pgepal/internal/sqltext"
@@ -123,15 +121,17 @@ func (c *Conn) start(p *portal, name string, d *decision) *Step {
 
 // executing returns the decision for an Execute, and those that it makes anew.
 func (c *Conn) executing(p *portal, name string, s *settings, at *situation) (owed []*decision, d *decision) {
-	d = p.decision
+	d = p.standing(at)
 	var again *decision
+	var news bool
 	if !p.started && d.statement.Executes != "" {
 		again = c.reanalyse(p, s, at) // the name is looked up only now
-	} else {
-		again = c.reopen(p, s, at)
+		news = again.differs(d)
+	} else if again = c.reopen(p, s, at); again != nil {
+		news = again.renews != nil
 	}
 	if again != nil {
-		if d = again; again.denial != nil || again.sight != p.opened.sight || again.statement.Executes != "" && !reflect.DeepEqual(again.outcome, p.opened.outcome) {
+		if d = again; again.denial != nil || news {
 			owed = append(owed, again)
 		}
 		if !p.started && again.statement.Executes != "" {

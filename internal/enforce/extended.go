@@ -40,7 +40,9 @@ func (c *Conn) Parse(name, raw string, types []catalog.OID) *Verdict {
 func (c *Conn) decideParse(name, raw string, types []catalog.OID) *Verdict {
 	src, denied := c.read(raw, types)
 	if denied == nil {
-		if denied = c.room(name); denied != nil {
+		if denied = c.room(name); denied != nil && denied.reason == lineage.Limit {
+			return c.refused(c.stub(denied, src.Text))
+		} else if denied != nil {
 			return c.refusedAs(c.stub(denied, src.Text))
 		}
 	}
@@ -150,6 +152,9 @@ func (c *Conn) Bind(portalName, name string, params Parameters) *Verdict {
 		return c.refusedAs(d)
 	} else if refusal := c.admit(d); refusal != nil {
 		return v.withdrawn(refusal)
+	}
+	if c.lenient() {
+		v.Before = c.unprotect(d, name, p, &situation{})
 	}
 	bound := &portal{source: p.source, opened: d, decision: d}
 	if effects, _ := resolved(d.statement.Effects, params, c.decode); len(effects) > 0 {

@@ -2,7 +2,6 @@ package enforce
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/pgepal/pgepal/engine"
@@ -21,13 +20,21 @@ type judgement struct {
 	attributes map[string][]string
 	// volatile is true where the time or a query was consulted, so that it holds for this once only.
 	volatile bool
-	// until is when it must be made anew, and expires when it ends for an open cursor too. Zero is never.
-	until, expires time.Time
+	// until is when it must be made anew, for an open cursor too. Zero is never.
+	until time.Time
+	// doubtful is true for a denial in observe mode that is one only if the server takes the statement.
+	doubtful bool
+	// renews is set where it is an open portal's new one, which counts only once it has been admitted.
+	renews *renewal
 
 	asker facts.Asker
+	// met is the requirements that were.
+	met []string
 	// spends is the uses that running takes, and spent their count once it has.
 	spends []engine.Requirement
 	spent  map[string]int
+	// paid lists those and the uses that its portal took before, as paidSetting does.
+	paid string
 	// onRecord is true where a record is owed with or without obligations: for a project, or a provisional action.
 	onRecord bool
 }
@@ -81,8 +88,7 @@ func (a *answer) rank() int {
 // judge asks the policy. A single user category must answer for all the accesses.
 func (s sight) judge(accesses []lineage.Access) judgement {
 	purposes := s.purposes(s.settings)
-	j := judgement{outcome: obligations.Outcome{Ruling: "allow", Purposes: purposes}, asker: s.asker(s.settings), expires: s.expiry(s.settings)}
-	j.until = j.expires
+	j := judgement{outcome: obligations.Outcome{Ruling: "allow", Purposes: purposes}, asker: s.asker(s.settings), until: s.expiry(s.settings)}
 	personal := slices.IndexFunc(accesses, func(a lineage.Access) bool { return len(a.Categories) > 0 })
 	var best answer
 	var lapsed *denial
@@ -120,8 +126,9 @@ func (s sight) judge(accesses []lineage.Access) judgement {
 			return nil
 		})
 	default:
-		j.provide(j.mandate(s, part.applying))
+		j.provide(s, j.mandate(s, part.applying))
 	}
+	s.adviseLocally(j.denial)
 	return j
 }
 
@@ -129,18 +136,25 @@ func (s sight) judge(accesses []lineage.Access) judgement {
 func (j *judgement) ask(s sight, accesses []lineage.Access, purposes []string) answer {
 	context := &containers{sight: s}
 	best := s.bestAnswer(accesses, purposes, s.userCategories(s.settings), context)
-	if context.kept && best.worst > someRows {
-		context = &containers{sight: s, fresh: true} // the user may just have done what was missing
+	// The user may just have done what was missing, or spent the last use through another proxy.
+	if context.kept && (best.worst > someRows || slices.ContainsFunc(best.parts, func(p part) bool { return spending(p.applying()) != nil })) {
+		context = &containers{sight: s, fresh: true}
 		best = s.bestAnswer(accesses, purposes, s.userCategories(s.settings), context)
 	}
 	j.parts, j.attributes, j.outcome.UserCategory = best.parts, context.audited, best.userCategory
+	j.met = context.fetched[engine.Builtin]["met"]
 	j.volatile, j.until = context.volatile || !context.until.IsZero() && best.worst > someRows, sooner(j.until, context.until)
 	return best
 }
 
 // provide notes the provisional actions of the rules that allow a statement.
-func (j *judgement) provide(rules []*engine.Rule) {
-	j.spends = spending(rules)
+func (j *judgement) provide(s sight, rules []*engine.Rule) {
+	j.paid = s.settings.values[paidSetting]
+	for _, r := range spending(rules) {
+		if !s.hasPaid(j.asker, r) && !s.lenient() {
+			j.spends, j.paid = append(j.spends, r), j.paid+receipt(j.asker, r)
+		}
+	}
 	j.volatile = j.volatile || j.spends != nil
 	j.onRecord = j.asker.Project != "" || slices.ContainsFunc(rules, func(rule *engine.Rule) bool {
 		return slices.ContainsFunc(rule.Requirements(), func(r engine.Requirement) bool { return !facts.Stored(r.Kind) || r.Kind == facts.Signed })
@@ -189,14 +203,15 @@ func (s sight) answer(accesses []lineage.Access, purposes []string, userCategory
 		access := &accesses[i]
 		for _, purpose := range purposes {
 			for _, held := range access.Held {
-				ask(access, access.Op, held.Category, purpose, rowScope{met: slices.Contains(strings.Split(held.Purposes, ","), purpose)})
+				request := engine.Request{UserCategory: userCategory, DataCategory: held.Category, Purpose: purpose, Action: s.Mapping.Actions[access.Op]}
+				ask(access, access.Op, held.Category, purpose, s.heldScope(held, request, context))
 			}
 			if access.Held != nil {
 				continue
 			}
 			for _, category := range access.Categories {
 				for _, described := range s.describing(access) {
-					rows := rowScope{table: s.Mapping.Tables[access.Group], described: described}
+					rows := rowScope{table: s.Mapping.Tables[access.Group], described: described, declared: access.Declared}
 					ask(access, access.Op, category, purpose, rows)
 					if s.login.Mask && access.Column != "" && (access.Op == mapping.Insert || access.Op == mapping.Update) {
 						ask(access, mapping.Select, category, purpose, rows)

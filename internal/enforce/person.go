@@ -101,7 +101,7 @@ func (c *client) mayPresent(value string) *denial {
 	_, err := c.token(value)
 	switch {
 	case errors.Is(err, credential.ErrExpired):
-		return &denial{reason: notEntitled, message: "the credential has expired", hint: "Present a new one: " + presentHint + "."}
+		return c.adviseLocally(&denial{reason: notEntitled, message: "the credential has expired", hint: "Present a new one: " + presentHint + "."})
 	case err != nil:
 		return &denial{reason: notEntitled, message: "the credential is not accepted: " + err.Error(), hint: "This login accepts those of: " + listed(c.login.Issuers) + "."}
 	}

@@ -68,7 +68,7 @@ func (q *queries) get(ctx context.Context, key queryKey) ([]string, error) {
 	defer cancel()
 	asked, reused := time.Now(), q.conn != nil
 	values, err := q.run(ctx, key)
-	if err != nil && reused && q.conn.IsClosed() {
+	if err != nil && reused && q.conn != nil && q.conn.IsClosed() {
 		values, err = q.run(ctx, key)
 	}
 	// The server's message could hold a value, and this one goes to the client and into the journal.

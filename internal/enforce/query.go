@@ -192,7 +192,7 @@ func (c *Conn) willRun(d *decision, src source) {
 		return
 	}
 	if s.Fills != nil {
-		c.local = c.local.Filled(s.Fills, strings.Join(d.outcome.Purposes, ","))
+		c.local = c.local.Filled(s.Fills, d.filledUnder())
 	}
 	if s.OpensCursor {
 		c.openedBatch = c.batch
@@ -234,6 +234,11 @@ func (q *query) finish() *Verdict {
 }
 
 func (q *query) admitAll() {
+	if q.verdict == nil && len(q.owed) > 1 {
+		if d := q.unaffordable(q.owed); d != nil {
+			q.verdict = q.refusedAs(d)
+		}
+	}
 	for _, d := range q.owed {
 		if q.verdict != nil {
 			return

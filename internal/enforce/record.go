@@ -3,6 +3,7 @@ package enforce
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 
@@ -30,6 +31,9 @@ func (c *client) record(d *decision) (string, error) {
 	}
 	if r.Spent = d.spent; c.Mapping.Projects[d.asker.Project] != nil {
 		r.Project = d.asker.Project
+	}
+	if c.login.Observe && d.denial == nil {
+		r.Filtered = slices.Sorted(maps.Keys(d.conditions))
 	}
 	if r.Issuer = d.asker.Issuer; r.Issuer != "" {
 		r.Holder = facts.Holder(c.Journal, r.Issuer, d.asker.User)
@@ -82,16 +86,21 @@ func (c *client) deny(d *decision) *Refusal {
 	return d.denial.refusal(reference)
 }
 
+// prepares is true of PREPARE, which owes nothing until it is executed.
+func (d *decision) prepares() bool {
+	return slices.ContainsFunc(d.statement.Effects, func(e lineage.Effect) bool { return e.Kind == lineage.Prepare })
+}
+
 // admit records a statement that is about to run, if a record is owed. It returns an error if the
 // statement may not go on after all.
 func (c *client) admit(d *decision) *Refusal {
-	prepares := slices.ContainsFunc(d.statement.Effects, func(e lineage.Effect) bool { return e.Kind == lineage.Prepare })
+	prepares := d.prepares()
 	owed := c.Mapping.Audit.RecordAll || c.login.Unrestricted || d.denial != nil ||
-		!prepares && (len(d.outcome.Obligations) > 0 || len(d.outcome.Masked) > 0 || d.onRecord)
+		!prepares && (len(d.outcome.Obligations) > 0 || len(d.outcome.Masked) > 0 || d.onRecord || c.login.Observe && d.conditions != nil)
 	if d.deferred {
 		return nil
 	}
-	if d.spends != nil && d.denial == nil && !prepares && !c.lenient() {
+	if d.spends != nil && d.denial == nil && !prepares {
 		return c.spend(d)
 	}
 	if !owed {
@@ -121,7 +130,14 @@ func (c *Conn) admit(d *decision) *Refusal {
 	}) {
 		c.slow()
 	}
-	return c.client.admit(d)
+	if d.doubtful {
+		return nil
+	}
+	refusal := c.client.admit(d)
+	if refusal == nil && d.renews != nil && d.denial == nil {
+		*d.renews = renewal{admitted: true}
+	}
+	return refusal
 }
 
 func (c *Conn) deny(d *decision) *Refusal {

@@ -1,10 +1,8 @@
 package enforce
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -118,7 +116,7 @@ func (c *containers) met() (met []engine.Requirement, err error) {
 		case r.Kind == facts.Revealed:
 			return !c.reveals(r.ID)
 		case r.Kind == facts.Spend:
-			return who.Credential == "" || standing.Spent[r.ID] >= r.Uses
+			return who.Credential == "" || standing.Spent[r.ID] >= r.Uses && !c.hasPaid(who, r)
 		case r.Kind == facts.Signed && credentials != nil && slices.Contains(credentials[0].Claim("signed"), r.ID):
 			return false
 		}
@@ -145,48 +143,4 @@ func (e *Enforcer) attributeNamed(name string) (container, attribute string) {
 		}
 	}
 	return "", ""
-}
-
-// spending returns the uses that the given rules take, in one order for all.
-func spending(rules []*engine.Rule) (spends []engine.Requirement) {
-	for _, rule := range rules {
-		for _, r := range rule.Requirements() {
-			if r.Kind == facts.Spend && !slices.Contains(spends, r) {
-				spends = append(spends, r)
-			}
-		}
-	}
-	slices.SortFunc(spends, func(a, b engine.Requirement) int { return cmp.Compare(a.ID, b.ID) })
-	return spends
-}
-
-// spend takes the uses that a statement needs and writes its record, both or neither.
-func (c *client) spend(d *decision) *Refusal {
-	defer c.ledger.forget(d.asker)
-	ctx, cancel := context.WithTimeout(c.ctx, databaseWithin)
-	defer cancel()
-	store, err := c.ledger.store()
-	var unrecorded error
-	if err == nil {
-		err = store.Spend(ctx, d.asker.Credential, d.spends, func(spent map[string]int) error {
-			paid := *d
-			paid.spent = spent
-			_, unrecorded = c.record(&paid)
-			return unrecorded
-		})
-	}
-	exhausted, is := errors.AsType[facts.ExhaustedError](err)
-	switch {
-	case err == nil:
-		c.count(d)
-		return nil
-	case is:
-		return c.deny(d.denied(&denial{reason: byDefault, message: "the credential has no use left of " + exhausted.String(), hint: c.remedy(d.sight, exhausted.Requirement)}))
-	case unrecorded != nil:
-		c.Log.Error("cannot record a statement", "error", unrecorded)
-		return c.journalRefusal(unrecorded)
-	}
-	c.Log.Error("cannot count the use of a credential", "error", err)
-	return c.deny(d.denied(&denial{reason: byError, message: fmt.Sprintf("a use of %s must be counted, and cannot be", d.spends[0]),
-		hint: "It is counted in the pgepal schema, which `pgepal install` makes. The proxy's log has the cause."}))
 }

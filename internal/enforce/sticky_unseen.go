@@ -26,8 +26,9 @@ func (p *protector) checkUnseen(st *sticky) {
 		for _, held := range access.Held {
 			for _, kind := range p.kindsHolding(held.Category) {
 				if p.oweRecord(st, kind); !p.filledAlike(st, kind, held) {
+					filled, _ := p.filledFor(held)
 					p.fail(&denial{reason: byError, hint: "Read the tables themselves.",
-						message: fmt.Sprintf("%s may hold rows that people's preferences allowed for %s, and do not allow for this use", access.Table, held.Purposes)})
+						message: fmt.Sprintf("%s may hold rows that people's preferences allowed for %s, and do not allow for this use", access.Table, strings.Join(filled, ", "))})
 				}
 			}
 		}
@@ -39,7 +40,7 @@ func (p *protector) filledAlike(st *sticky, kind string, held lineage.Held) bool
 	if !st.hides(kind) {
 		return true
 	}
-	filled := strings.Split(held.Purposes, ",")
+	filled, _ := p.filledFor(held)
 	alwaysOutside := len(p.login.Issuers) == 0 && !slices.ContainsFunc(p.login.UserCategories, func(id string) bool { return !schema.ThirdParty(p.Mapping, id) })
 	return (alwaysOutside || !st.limitsForwarding(kind)) && !slices.ContainsFunc(st.purposes, func(purpose string) bool { return !slices.Contains(filled, purpose) })
 }

@@ -43,9 +43,18 @@ func (s sight) addWants(d *denial, accesses []lineage.Access, purposes []string)
 			return
 		}
 	}
-	if s.credentials(s.settings) == nil {
+	// A hint with a declaration in it is one that has been tried.
+	if s.credentials(s.settings) == nil && !strings.Contains(d.hint, "SET epal.") {
 		d.hint = fmt.Sprintf("No credential is in force. This login accepts those of %s: %s.", listed(s.login.Issuers), presentHint)
 	}
+}
+
+// adviseLocally words a hint for a login behind a pooler, which is denied a plain SET.
+func (c *client) adviseLocally(d *denial) *denial {
+	if d != nil && c.login.Pooled {
+		d.hint = strings.ReplaceAll(d.hint, "SET epal.", "SET LOCAL epal.")
+	}
+	return d
 }
 
 // missing returns requirements with which the accesses would be allowed, and of which none can be left out.

@@ -143,6 +143,11 @@ func (c *session) progress(a *answering, kind byte, size int) error {
 		return err
 	}
 	body, step := start[headerSize:], a.step()
+	if step != nil && step.Doubtful() && a.at == 0 && (kind == 'C' || kind == 's') {
+		c.answers.Slow()
+		step.Taken()
+		c.answers.Quick()
+	}
 	idle := kind == 'Z' && size == 1 && body[0] == 'I'
 	if step != nil && step.ChangesSchema && (idle || kind == 'C' && (strings.HasPrefix(string(body), "COMMIT") || a.kind == 'E' && step.CommitsItself())) {
 		c.watcher.Invalidate()

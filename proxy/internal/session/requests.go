@@ -73,10 +73,7 @@ func (c *session) message(kind byte, size int) error {
 	case kind == 'F':
 		return c.streamed('F', c.conn.FunctionCall(), size)
 	case size > c.enforcer.InForce().Mapping.Limits.StatementBytes:
-		if err := skip(c.fromClient, size); err != nil {
-			return err
-		}
-		return c.malformed(kind, c.conn.TooLarge())
+		return c.tooLarge(kind, size)
 	}
 	if size > longestQuick {
 		c.Slow()
@@ -133,6 +130,24 @@ func (c *session) decide(kind byte, body []byte) error {
 		write(c.toServer, kind, body)
 	}
 	return err
+}
+
+// tooLarge streams a text that is never held: to the server where nothing is denied, and otherwise to nowhere.
+func (c *session) tooLarge(kind byte, size int) error {
+	if kind == 'Q' || kind == 'P' {
+		start, err := c.fromClient.peek(min(headerSize+size, largeBuffer))
+		if err != nil {
+			return err
+		}
+		f := fields{start[headerSize:], true}
+		if v := c.conn.Unread(kind == 'P', f.text()); v != nil {
+			return c.streamed(kind, v, size)
+		}
+	}
+	if err := skip(c.fromClient, size); err != nil {
+		return err
+	}
+	return c.malformed(kind, c.conn.TooLarge())
 }
 
 func (c *session) malformed(kind byte, r *enforce.Refusal) error {
