@@ -72,3 +72,28 @@ func writeWrapped(w io.Writer, first, rest, text string) {
 	}
 	fmt.Fprintln(w, line)
 }
+
+// compactSQL escapes a statement and joins its lines, but never one with a -- comment, which would swallow the next.
+func compactSQL(sql, indent string) string {
+	var text strings.Builder
+	joint := ""
+	for line := range strings.Lines(sql) {
+		if line = strings.Join(strings.Fields(line), " "); line == "" {
+			continue
+		}
+		text.WriteString(joint + inert(line))
+		if joint = " "; strings.Contains(line, "--") {
+			joint = "\n" + indent
+		}
+	}
+	return text.String()
+}
+
+// shortened keeps a row filter's SQL, which can run to pages, from pushing the ruling off the screen.
+func shortened(sql string) string {
+	const most = 8 * proseWidth
+	if runes := []rune(sql); len(runes) > most {
+		return string(runes[:most]) + "… (--json has all of it)"
+	}
+	return sql
+}

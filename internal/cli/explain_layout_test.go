@@ -29,3 +29,16 @@ func TestThereIsColourOnlyOnATerminalAndWithoutNoColor(t *testing.T) {
 		t.Error("there is colour under NO_COLOR")
 	}
 }
+
+func TestAStatementIsShownOnOneLineUnlessACommentWouldSwallowIt(t *testing.T) {
+	if got, want := compactSQL("-- why\n\nSELECT a,\r\n\tb\x1b", "  "), "-- why\n  SELECT a, b\\x1b"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestOnlyALongRewrittenStatementIsCutAndThenSaysSo(t *testing.T) {
+	fits := strings.Repeat("é", 800)
+	if shortened(fits) != fits || shortened(fits+"x") != fits+"… (--json has all of it)" {
+		t.Errorf("got %q", shortened(fits+"x"))
+	}
+}

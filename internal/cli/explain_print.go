@@ -21,13 +21,13 @@ type explainer struct {
 
 func (x explainer) write(w io.Writer, e enforce.Explanation) error {
 	var text strings.Builder
-	fmt.Fprintln(&text, x.bold(inert(oneLine(e.Statement))))
+	fmt.Fprintln(&text, x.bold(compactSQL(e.Statement, "")))
 	x.summary(&text, e)
 	x.accesses(&text, e)
 	x.rules(&text, e)
 	x.changes(&text, e)
 	if e.Rewritten != "" {
-		fmt.Fprintf(&text, "\n  %-14s %s\n", "sent as", x.faint(inert(oneLine(e.Rewritten))))
+		fmt.Fprintf(&text, "\n  %-14s %s\n", "sent as", x.faint(compactSQL(shortened(e.Rewritten), strings.Repeat(" ", 17))))
 	}
 	_, err := fmt.Fprintln(w, text.String())
 	return err
