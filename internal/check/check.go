@@ -14,6 +14,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgconn"
+
 	"github.com/pgepal/pgepal/internal/problem"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -64,7 +66,7 @@ func Run(ctx context.Context, path string) []Finding {
 	if c.Upstream != "" {
 		if err := c.schema(ctx); err != nil {
 			line, _ := c.Line("upstream")
-			c.fail(line, "database", "the schema was not checked to the end: %s; see that the database of upstream is up, and its user may connect", oneLine(err.Error()))
+			c.fail(line, "database", "the schema was not checked to the end: %s; %s", oneLine(err.Error()), cureForConnection(err))
 		}
 	}
 	c.obligations(ctx)
@@ -95,6 +97,14 @@ func (c *checker) schema(ctx context.Context) (err error) {
 		}
 	}
 	return nil
+}
+
+func cureForConnection(err error) string {
+	const invalidPassword = "28P01"
+	if refusal, is := errors.AsType[*pgconn.PgError](err); is && refusal.Code == invalidPassword {
+		return "export the password as PGPASSWORD, or put it in ~/.pgpass, or write ${NAME} for it in upstream and export NAME"
+	}
+	return "see that the database of upstream is up, and its user may connect"
 }
 
 var unknownTerm = regexp.MustCompile(`^unknown (user category|data category|purpose|action|project|container|obligation|\S+ attribute|\S+ parameter) `)

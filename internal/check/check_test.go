@@ -2,6 +2,7 @@ package check_test
 
 import (
 	"fmt"
+	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -62,7 +63,7 @@ func TestEveryWrongNameIsFoundInOneRunWithTheNearestRightOne(t *testing.T) {
 		"birth_date: birth-date", "birthdate: birth-dat", "subject: id", "subject: idd", "role: newsletter", "role: newsleter",
 		`<purpose refid="payment"/>`, `<purpose refid="paymnt"/>`)),
 		`error unknown-table @ public.product: .*did you mean "public.products"`,
-		`error unknown-table @ public."Leads": .*did you mean "crm."Leads""`,
+		`error unknown-table @ public."Leads": .*did you mean crm."Leads"\?`,
 		`error unknown-function @ price_for: .*did you mean "public.price_of"`,
 		`error unknown-function @ pg_sleep: .*did you mean "pg_catalog.pg_sleep"`,
 		`error unknown-column @ birthdate: .*did you mean "birth_date"`,
@@ -193,5 +194,30 @@ func BenchmarkTenThousandTables(b *testing.B) {
 				b.Fatal(filepath.Base(f.File), f)
 			}
 		}
+	}
+}
+
+func TestRulesThatNoValueLetsDecideAreFound(t *testing.T) {
+	t.Parallel()
+	const down, next = `error database`, "  - {id: newsletter-with-consent"
+	rule := func(condition string) []string {
+		return []string{"policy: policy.xml", "policy: policy.yaml",
+			next, "  - {id: new, allow: read, users: marketing-team, data: email, purposes: newsletter, if: " + condition + "}\n" + next}
+	}
+	vary(t, nowhere(t), map[string]variation{
+		"within an earlier one": {rule("Customer.Age < 12"), []string{down, `idle-rule .* new can never apply: .* decided first by no-marketing-to-minors`}},
+		"a contradiction":       {rule("Customer.Age > 65 and Customer.Age < 30"), []string{down, `idle-rule .* new can never apply: its conditions never hold`}},
+		"one value is left":     {rule("Customer.Age < 19"), []string{down}},
+	})
+}
+
+func TestARefusedPasswordIsNotShownAndTheWayToGiveOneIs(t *testing.T) {
+	t.Parallel()
+	upstream := must(url.Parse(pgtest.Shop(t)))
+	upstream.User = url.UserPassword("storefront", "hunter2")
+	findings := check.Run(t.Context(), example(t, "shop", upstream.String()))
+	want(t, findings, `error database .* password authentication failed .* export the password as PGPASSWORD`)
+	if strings.Contains(findings[0].Message, "hunter2") {
+		t.Errorf("the password is in %q", findings[0].Message)
 	}
 }

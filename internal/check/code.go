@@ -40,7 +40,8 @@ func (c *checker) opaqueFunctions() {
 		case f.Extension != "":
 			byExtension[f.Extension] = including(byExtension[f.Extension], name)
 		default:
-			c.warn(line, "opaque-function", "every call of %s is denied: %s; say under functions what it does, such as %[1]s: none",
+			c.warn(line, "opaque-function", "every call of %s is denied: %s; list it under functions, "+
+				"with the categories that it reads, as in %[1]s: {select: [CATEGORY]}, or with none if it touches no personal data",
 				name, strings.Replace(refusal.Message, "the function "+name+" ", "it ", 1))
 		}
 	}
@@ -69,8 +70,9 @@ func (c *checker) triggers(ctx context.Context) error {
 		switch refusal := lineage.Firing(env, &lineage.Trigger{Table: rel, Function: f, Arguments: arguments, Transitions: t.Transitions}); {
 		case refusal == nil:
 		case refusal.Reason == lineage.Flow:
-			c.warn(c.entryLine(rel), "copying-trigger", "the trigger %s on %s copies mapped data: %s; map the copy to the same category",
-				quoted(t.Name), nameOf(rel), refusal.Message)
+			c.warn(c.entryLine(rel), "copying-trigger", "the trigger %s on %s copies mapped data: %s; if a column takes the copy, map it to the same category, "+
+				"or else vouch for the trigger with %s: none under functions",
+				quoted(t.Name), nameOf(rel), refusal.Message, mapping.Name(f.Name))
 		case slices.ContainsFunc(lineage.Stored(env, rel), func(a lineage.Access) bool { return len(a.Categories) > 0 }):
 			c.warn(c.entryLine(rel), "copying-trigger", "the trigger %s on %s may copy mapped data: %s; if it copies none, add %s: none under functions",
 				quoted(t.Name), nameOf(rel), refusal.Message, mapping.Name(f.Name))

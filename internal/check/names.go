@@ -7,6 +7,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/problem"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -44,8 +45,11 @@ func (c *checker) suggestName(name mapping.Name, candidates []string) string {
 			candidates = candidates[i : i+1]
 		}
 	}
-	// A name as in SQL has its own quotes.
-	return strings.ReplaceAll(c.suggest(name.String(), candidates), `\"`, `"`)
+	suggestion := c.suggest(name.String(), candidates)
+	if strings.Contains(suggestion, `\"`) { // a name as in SQL has its own quotes, and needs no more
+		return "; did you mean " + problem.Nearest(name.String(), candidates) + "?"
+	}
+	return suggestion
 }
 
 func (db *database) relationNames() (names []string) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/advice"
+	"github.com/pgepal/pgepal/internal/policydiff"
 	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -46,11 +47,12 @@ func (c *checker) rules() {
 			}
 		}
 	}
+	deciders := policydiff.NewDeciders(c.Policy)
 	for _, rule := range c.Policy.Rules() {
 		in, why := c.narrow(all, rule)
 		var decided []string
 		if why == "" {
-			decided, why = c.decided(in, rule)
+			decided, why = c.decided(in, rule, deciders)
 		}
 		if why != "" {
 			c.add(c.Policy.File(), rule.Line, Warning, "idle-rule", "the rule %s can never apply: %s", rule.ID, why)
@@ -104,12 +106,21 @@ func (c *checker) narrow(all reach, rule *engine.Rule) (in reach, why string) {
 }
 
 // decided returns categories for which a rule can give the ruling, all of them if it has conditions, or says why there are none.
-func (c *checker) decided(in reach, rule *engine.Rule) (categories []string, why string) {
+func (c *checker) decided(in reach, rule *engine.Rule, deciders *policydiff.Deciders) (categories []string, why string) {
 	var shadows []string
 	decides := func(request engine.Request) bool {
-		for _, other := range schema.Deciders(c.Policy, request) {
+		candidates := schema.Deciders(c.Policy, request)
+		for i, other := range candidates {
 			if other == rule {
-				return true
+				if deciders.Decides(rule, request) {
+					return true
+				}
+				if deciders.Holds(rule, request) {
+					for _, earlier := range candidates[:i] {
+						shadows = including(shadows, earlier.ID)
+					}
+				}
+				break
 			}
 			if implies(rule, other) && slices.Index(c.Policy.Rules(), other) < slices.Index(c.Policy.Rules(), rule) {
 				shadows = including(shadows, other.ID)
