@@ -209,7 +209,7 @@ func TestFactsThatCouldNeverCountAreRefused(t *testing.T) {
 	wantHint(t, d.Proxy.connect(t, "uni_ada"), "TABLE survey_wave_1", "default", "register_user()")
 	d.wantCommand(t, "install", 0)
 	for line, want := range map[string]string{
-		"agreemnt licence --user a":                     `"agreement"`,
+		"agreemen licence --user a":                     `"agreement"`,
 		"agreement license --user a":                    `"licence"`,
 		"agreement --user a":                            "needs the id",
 		"agreement licence":                             "needs a user",

@@ -34,7 +34,7 @@ func TestMistakesAboutIssuersAndProjectsNameTheWayOut(t *testing.T) {
 		{"projects: {p: {members: a, purposes: [payment], kinds: [public]}}", `1: unknown project "public"…`},
 		{"projects: {p: {members: a, purposes: [payment], profile: {Customer: {Age: old}}}}", `1: the value "old" of Customer.Age…`},
 		{"tables: {t: {metadata: {Customer: {Age: 3}}, containers: {Customer: {Age: a}}}}", `1: …both containers and metadata…`},
-		{"requirements: {agreemnt: x}", `1: …did you mean "agreement"?`},
+		{"requirements: {agreemen: x}", `1: …did you mean "agreement"?`},
 	} {
 		_, err := load(t, complete(c[0]))
 		if err == nil {
