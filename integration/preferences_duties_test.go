@@ -176,3 +176,20 @@ func TestAnObligationThatCannotBeEnforcedStoresNothing(t *testing.T) {
 	wantRows(t, f.dba, `SELECT (SELECT count(*) FROM pgepal.agreements) + (SELECT count(*) FROM pgepal.terms) + (SELECT count(*) FROM pgepal.demands)
 		+ (SELECT count(*) FROM pgepal.duties), pgepal.obliged()`, "0|f")
 }
+
+func TestAnErasureThatEmptiesTheSubjectColumnSavesNoRow(t *testing.T) {
+	t.Parallel()
+	f := quietShop(t, setup{
+		SQL: `CREATE TABLE shifts (id int PRIMARY KEY, worker int REFERENCES staff ON DELETE SET NULL); INSERT INTO shifts VALUES (1, 1), (2, 1), (3, 2)`,
+		Mapping: `tables:
+  shifts: {subject: worker, subject_kind: staff, columns: {"*": name}}`,
+	})
+	f.agree(t, "1 --kind staff", keptAWeek, "Scheduled 3 duties")
+	// The application may still take a row from its subject.
+	query(t, f.dba, "UPDATE shifts SET worker = NULL WHERE id = 2; UPDATE pgepal.duties SET due = now(), wake = now() WHERE table_name = 'public.staff'")
+	f.obligations("run", 0)
+	wantRows(t, f.dba, "SELECT ARRAY(SELECT id FROM shifts WHERE worker IS NULL ORDER BY 1)", "{1,2}")
+	f.deadlinesPass()
+	f.obligations("run", 0)
+	wantRows(t, f.dba, "SELECT ARRAY(SELECT id FROM shifts ORDER BY 1)", "{2,3}")
+}

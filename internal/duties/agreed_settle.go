@@ -14,7 +14,8 @@ import (
 // owedBySubject returns SQL that is true if the terms in force for the subject of a row t ask for a duty d.
 func (p personalTable) owedBySubject() string {
 	return `EXISTS (SELECT FROM pgepal.subjects s JOIN pgepal.terms o ON o.id = s.terms WHERE s.kind = ` + schema.Literal(p.kind) +
-		` AND s.spelling = ` + p.typ.Spelling(p.column) + ` COLLATE "C" AND d.person = ARRAY[s.kind, s.subject] AND d.terms = ANY (o.duties) OFFSET 0)`
+		` AND s.spelling = coalesce(` + p.typ.Spelling(p.column) + ` COLLATE "C", CASE WHEN d.orphaned THEN d.person[2] END)
+			AND d.person = ARRAY[s.kind, s.subject] AND d.terms = ANY (o.duties) OFFSET 0)`
 }
 
 // checkSubjects holds each task of a subject's own terms unless its row is that subject's now, and the terms are in force.

@@ -84,7 +84,7 @@ func (s *Store) newBatch(ctx context.Context, tx pgx.Tx, looking bool) (b *batch
 func (s *Store) workOnRows(ctx context.Context, cutoff time.Time) (claimed int, err error) {
 	err = s.transact(ctx, briefly, func(tx pgx.Tx) error {
 		// A hold is placed before this batch or after it, never during it.
-		if _, err := tx.Exec(ctx, "LOCK TABLE pgepal.holds IN SHARE MODE"); err != nil {
+		if _, err := tx.Exec(ctx, "LOCK TABLE pgepal.holds IN SHARE MODE; SET LOCAL "+schema.Erasing+" = on"); err != nil {
 			return err
 		}
 		rows, _ := tx.Query(ctx, `SELECT `+taskColumns+` FROM pgepal.duties d WHERE d.relation IS NOT NULL AND d.wake <= $1

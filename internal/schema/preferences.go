@@ -19,6 +19,9 @@ const (
 	// that follow keys. Its arguments are the table's name, the kind of subject and the subject column.
 	PreferencesTrigger = "pgepal_preferences"
 
+	// Erasing is a setting that is on in a transaction that carries out the duties of rows.
+	Erasing = "pgepal.erasing"
+
 	// obliged is true once somebody's terms have brought a duty.
 	obliged = "pgepal.obliged()"
 )
@@ -72,6 +75,7 @@ func preferencesSQL(ctx context.Context, db Querier, t *Table, existing triggers
 	spelling := func(row string) string { return "(" + typ.Spelling(row+"."+Identifier(column)) + ` COLLATE "C")` }
 	sql, err := ownersFunction(t, shape, name, "preferences.sql", map[string]any{
 		"Kind": Literal(kind), "OldSubject": spelling("OLD"), "NewSubject": spelling("NEW"), "NewKey": shape.KeyOf("NEW"), "Partitioned": t.Root().Partitioned,
+		"Erasing": Literal(Erasing),
 	})
 	return append(sql, existing.ensure(t, trigger{
 		Name: PreferencesTrigger, Function: name, Arguments: []string{t.Root().Name.String(), kind, column},

@@ -114,6 +114,8 @@ END $$;
 
 -- The kind and the id of the subject whose own terms ask for a duty.
 ALTER TABLE pgepal.duties ADD person text[] COLLATE "C";
+-- Another duty's erasure has emptied the row's subject column, so only the duty still says whose the row is.
+ALTER TABLE pgepal.duties ADD orphaned boolean NOT NULL DEFAULT false;
 CREATE INDEX duties_by_person ON pgepal.duties (person) WHERE person IS NOT NULL;
 
 -- The triggers that only preferences need ask this first. It is evaluated once for a statement, so they cost

@@ -10,6 +10,11 @@ BEGIN
     SELECT ARRAY[s.kind, s.subject], o.duties INTO whose, owed FROM pgepal.subjects s JOIN pgepal.terms o ON o.id = s.terms
     WHERE s.kind = {{.Kind}} AND s.spelling = {{.NewSubject}};
     row_key := {{.NewKey}};
+    -- An erasure that empties the column, as by ON DELETE SET NULL, must not save the row from its own.
+    IF {{.NewSubject}} IS NULL AND current_setting({{.Erasing}}, true) = 'on' THEN
+        UPDATE pgepal.duties d SET orphaned = true WHERE d.relation = TG_RELID AND d.key = row_key AND d.person IS NOT NULL;
+        RETURN NULL;
+    END IF;
     -- The row may have been somebody else's. One that changes partition comes as an insert, with its duties.
     IF TG_OP = 'UPDATE' OR {{.Partitioned}} THEN
         DELETE FROM pgepal.duties d WHERE d.relation = TG_RELID AND d.key = row_key AND d.person IS DISTINCT FROM whose AND d.person IS NOT NULL;
