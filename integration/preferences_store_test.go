@@ -2,7 +2,9 @@ package integration_test
 
 import (
 	"fmt"
+	"net/http"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -120,4 +122,40 @@ func TestAnImportIsAllOrNothing(t *testing.T) {
 	f.wantDuties("customers 5 pending", "staff 2 pending")
 	f.wantCommand(t, "preferences show --subject 5", 0, "Agreed 2020-01-01")
 	wantRows(t, f.dba, "SELECT count(*) FROM pgepal.terms", "5")
+}
+
+func TestTheOnlyKindOfSubjectNeedNotBeNamed(t *testing.T) {
+	t.Parallel()
+	f := quietShop(t, setup{})
+	mapping := filepath.Join(f.Dir, "deploymap.yaml")
+	writeFile(t, mapping, regexp.MustCompile(`(?m)^( +)subject: \w+$`).ReplaceAllString(
+		regexp.MustCompile(`(?m)^ +subject_kind: .*\n`).ReplaceAllString(readFile(t, mapping), ""), "$0\n${1}subject_kind: staff"))
+	f.edit(t, "deploymap.yaml", "subject_kind: staff", "subject_kind: writers")
+	f.wantCommand(t, "preferences show --subject 1", 1, "--kind", "staff, writers")
+
+	f.edit(t, "deploymap.yaml", "subject_kind: writers", "subject_kind: staff")
+	f.agree(t, "1", "purposes: [service]", "(kind staff)")
+	f.wantCommand(t, "preferences import "+f.termsFile(t, `{"subject": 2, "terms": {"purposes": []}}`), 0)
+	wantRows(t, f.dba, "SELECT string_agg(kind || subject, ' ' ORDER BY subject) FROM pgepal.subjects", "staff1 staff2")
+}
+
+func TestThePersonsViewNeedsOnlyTheGrantsThatItNames(t *testing.T) {
+	t.Parallel()
+	f := quietShop(t, setup{})
+	query(t, f.dba, `REVOKE ALL ON ALL TABLES IN SCHEMA public FROM clerk;
+		GRANT USAGE ON SCHEMA pgepal TO clerk; GRANT SELECT ON ALL TABLES IN SCHEMA pgepal TO clerk; GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA pgepal TO clerk`)
+	f.edit(t, "deploymap.yaml", pgtestURL(t, f.deployment),
+		strings.Replace(pgtest.Server(t).URL("clerk", f.Direct.Database), "clerk", "clerk:clerk", 1))
+	refusal := f.wantCommand(t, "preferences show --subject 1", 1, "GRANT SELECT ON customers, orders_")
+	query(t, f.dba, refusal[strings.Index(refusal, "GRANT"):])
+	f.wantCommand(t, "preferences show --subject 1", 0, "public.orders, 2 rows")
+}
+
+func TestACompanysOfferIsNobodysConsent(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, setup{Mapping: withConsole})
+	offer := pgtest.Shared(t, "data/ppl/policy-2.xml")
+	d.wantCommand(t, "preferences set --subject 1 "+offer, 1, "only a company's")
+	d.withToken(t, "PUT /api/subjects/1/preferences", readFile(t, offer), http.StatusBadRequest, "only a company")
+	d.withToken(t, "GET /api/subjects/1/preferences", "", http.StatusOK, `"history":[]`)
 }

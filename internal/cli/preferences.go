@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os/user"
@@ -32,7 +33,7 @@ type preferencesFlags struct {
 }
 
 func (f *preferencesFlags) addKind(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.subject.Kind, "kind", preferences.DefaultKind, "the `KIND` of subject, as subject_kind in the mapping")
+	cmd.Flags().StringVar(&f.subject.Kind, "kind", "", "the `KIND` of subject, as subject_kind in the mapping (default: its only kind, or else \"default\")")
 }
 
 func (f *preferencesFlags) addSubject(cmd *cobra.Command) {
@@ -59,6 +60,7 @@ func (f *preferencesFlags) with(cmd *cobra.Command, changes bool, work func(*pre
 	if err != nil {
 		return err
 	}
+	f.subject.Kind = cmp.Or(f.subject.Kind, preferences.UsualKind(m))
 	var journal *obligations.Journal
 	if changes && !f.options.DryRun {
 		if journal, err = audit.OpenForCommand(m); err != nil {

@@ -24,19 +24,17 @@ func oneFile(what string) cobra.PositionalArgs {
 	}
 }
 
-// readAgreed reads the terms that a person has agreed to. A company's policy is not taken for those.
+// readAgreed reads the terms that a person has agreed to.
 func readAgreed(cmd *cobra.Command, path, id string) (*ppl.Document, error) {
 	doc, err := readMatchSide(cmd, path, id, "none")
 	if err != nil {
 		return nil, err
 	}
-	if doc.Parts = slices.DeleteFunc(doc.Parts, func(p ppl.Part) bool { return p.Kind == ppl.Policy }); len(doc.Parts) == 0 {
-		return nil, fmt.Errorf("%s has only a company's data handling policy; store the person's preferences, or the sticky policy that 'pgepal preferences match' prints", doc.File)
+	warnings, err := preferences.KeepAgreed(doc)
+	for _, warning := range warnings {
+		cmd.PrintErrln("warning:", warning)
 	}
-	if n := len(doc.Parts); n > 1 {
-		cmd.PrintErrf("warning: %s has %d sets of terms, and all of them will hold: only the purposes that all allow, and every obligation\n", doc.File, n)
-	}
-	return doc, nil
+	return doc, err
 }
 
 func newPreferencesSetCommand() *cobra.Command {

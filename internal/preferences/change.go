@@ -3,6 +3,7 @@ package preferences
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -94,7 +95,10 @@ func (s *Store) change(ctx context.Context, event string, o Options, work func(*
 	} else if err != nil {
 		return Outcome{}, asRefusal(err)
 	}
-	return c.Outcome, s.publish(ctx, slices.Collect(maps.Keys(c.kinds)))
+	if err := s.publish(ctx, slices.Collect(maps.Keys(c.kinds))); err != nil {
+		return c.Outcome, fmt.Errorf("the change is stored and holds within %s, but the wait for the proxies failed: %w", s.m.Catalog.MaxAge, err)
+	}
+	return c.Outcome, nil
 }
 
 // enter readies a kind for new terms, and gives it and the vocabulary's purposes the numbers that they lack.

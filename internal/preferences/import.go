@@ -114,7 +114,7 @@ func (im *importer) add(ctx context.Context, number int, text []byte) error {
 	if fields.agreed != nil && fields.agreed.After(im.started.Add(24*time.Hour)) {
 		return refuse(`"agreed" is in the future`)
 	}
-	name := cmp.Or(fields.Kind, im.Kind, DefaultKind)
+	name := cmp.Or(fields.Kind, im.Kind, UsualKind(im.m))
 	if im.kinds[name] == nil {
 		k, err := im.readKind(ctx, im.tx, name)
 		if err == nil {

@@ -32,8 +32,26 @@ type meaning struct {
 	warnings []string
 }
 
-// TermsIn returns the terms to store for a document: those that keep to all its parts.
+// KeepAgreed takes a company's policies out of a document: an offer is nobody's consent.
+func KeepAgreed(doc *ppl.Document) (warnings []string, err error) {
+	doc.Parts = slices.DeleteFunc(doc.Parts, func(p ppl.Part) bool { return p.Kind == ppl.Policy })
+	switch n := len(doc.Parts); {
+	case n == 0:
+		err = refuse("%s has only a company's data handling policy; store the person's preferences, "+
+			"or the sticky policy that 'pgepal preferences match' prints", doc.File)
+	case n > 1:
+		warnings = []string{fmt.Sprintf("%s has %d sets of terms, and all of them will hold: only the purposes that all allow, and every obligation", doc.File, n)}
+	}
+	return warnings, err
+}
+
+// TermsIn returns the terms to store for a document: those that keep to all its agreed parts. It adds to its warnings.
 func (s *Store) TermsIn(doc *ppl.Document) (ppl.Terms, error) {
+	warnings, err := KeepAgreed(doc)
+	if err != nil {
+		return ppl.Terms{}, err
+	}
+	doc.Warnings = append(doc.Warnings, warnings...)
 	for _, part := range doc.Parts {
 		if part.Mismatched {
 			return ppl.Terms{}, refuse("%s:%d: this sticky policy records a mismatch, so nobody has agreed to it; "+

@@ -36,7 +36,7 @@ func Open(ctx context.Context, m *mapping.Mapping, journal *obligations.Journal)
 // Close closes the connections, and not the journal.
 func (s *Store) Close() { s.duties.Close() }
 
-// Subject is a person. Kinds do not share ids, and an empty Kind is DefaultKind.
+// Subject is a person. Kinds do not share ids, and an empty Kind is the UsualKind.
 type Subject struct {
 	Kind string `json:"kind"`
 	ID   string `json:"subject"`

@@ -21,6 +21,14 @@ const longestID = 1000
 // Kinds returns the kinds of subject that a mapping has.
 func Kinds(m *mapping.Mapping) []string { return schema.Kinds(m) }
 
+// UsualKind returns the kind that is meant where none is named: the mapping's only one, or else DefaultKind.
+func UsualKind(m *mapping.Mapping) string {
+	if kinds := Kinds(m); len(kinds) == 1 {
+		return kinds[0]
+	}
+	return DefaultKind
+}
+
 // kind is a kind of subject, with the tables whose entries name it.
 type kind struct {
 	name   string
@@ -43,10 +51,12 @@ type subjectTable struct {
 func (t subjectTable) sql() string { return pgx.Identifier{t.name.Schema, t.name.Name}.Sanitize() }
 
 func (s *Store) readKind(ctx context.Context, tx pgx.Tx, name string) (*kind, error) {
-	k := &kind{name: cmp.Or(name, DefaultKind)}
+	k := &kind{name: cmp.Or(name, UsualKind(s.m))}
 	switch kinds := Kinds(s.m); {
 	case kinds == nil:
 		return nil, refuse("no table of the mapping says whose data its rows are; give each a subject: COLUMN")
+	case k.name == DefaultKind && !slices.Contains(kinds, k.name):
+		return nil, refuse("name the kind of subject, with --kind or \"kind\"; the mapping has %s", strings.Join(kinds, ", "))
 	case !slices.Contains(kinds, k.name):
 		return nil, refuse("no table has subjects of the kind %q%s", k.name, problem.Suggest(k.name, kinds))
 	}

@@ -2,15 +2,12 @@ package preferences
 
 import (
 	"context"
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgepal/pgepal/internal/duties"
 	"github.com/pgepal/pgepal/internal/ppl"
-	"github.com/pgepal/pgepal/internal/schema"
 )
 
 // Agreement is one entry of a subject's history.
@@ -24,13 +21,6 @@ type Agreement struct {
 	Terms *ppl.Terms `json:"terms"`
 	// Purposes has each purpose that the terms allowed under the vocabulary of that day. Nil is no limit.
 	Purposes []string `json:"allowed_purposes"`
-}
-
-// Holding is a subject's data in one table.
-type Holding struct {
-	Table      string   `json:"table"`
-	Rows       int64    `json:"rows"`
-	Categories []string `json:"categories"` // of the rows as such, and of the columns that hold a value
 }
 
 // View is what a company holds on a subject, and under which terms.
@@ -66,7 +56,7 @@ func readHistory(ctx context.Context, tx pgx.Tx, kind, subject string) ([]Agreem
 
 // View returns the person's view. It holds no value of their rows but the keys that duties follow.
 func (s *Store) View(ctx context.Context, subject Subject) (*View, error) {
-	v := &View{Tables: []Holding{}}
+	v := &View{}
 	err := s.duties.Transact(ctx, false, func(tx pgx.Tx) error {
 		k, spelt, err := s.find(ctx, tx, subject)
 		if err != nil {
@@ -84,13 +74,8 @@ func (s *Store) View(ctx context.Context, subject Subject) (*View, error) {
 			k.name, v.ID, []string(spelt)).Scan((*[]string)(&spelt)); err != nil {
 			return err
 		}
-		for _, t := range k.tables {
-			h, err := t.holding(ctx, tx, spelt)
-			if err != nil {
-				return fmt.Errorf("reading %s as the user of upstream: %w", t.name, err)
-			} else if h.Rows > 0 {
-				v.Tables = append(v.Tables, h)
-			}
+		if v.Tables, err = s.holdings(ctx, tx, k, spelt); err != nil {
+			return err
 		}
 		v.Duties, err = s.duties.PendingOf(ctx, tx, k.name, spelt)
 		return err
@@ -99,24 +84,4 @@ func (s *Store) View(ctx context.Context, subject Subject) (*View, error) {
 		return nil, asRefusal(err)
 	}
 	return v, nil
-}
-
-func (t subjectTable) holding(ctx context.Context, tx pgx.Tx, spelt spellings) (Holding, error) {
-	h := Holding{Table: t.name.String(), Categories: append([]string{}, t.entry.Rows...)}
-	var filled []string
-	err := tx.QueryRow(ctx, `
-		WITH found AS (SELECT to_jsonb(t.*) AS fields FROM unnest($1::text[]) s (id) JOIN `+t.sql()+` t ON `+t.typ.Finds("t."+schema.Identifier(t.entry.Subject), "s.id")+`)
-		SELECT count(*), ARRAY(SELECT DISTINCT f.key FROM found, jsonb_each(fields) f WHERE f.value <> 'null') FROM found`, []string(spelt)).Scan(&h.Rows, &filled)
-	for _, name := range filled {
-		column := t.entry.Columns[name]
-		if column == nil {
-			column = t.entry.Others
-		}
-		if column != nil {
-			h.Categories = append(h.Categories, column.Categories...)
-		}
-	}
-	slices.Sort(h.Categories)
-	h.Categories = slices.Compact(h.Categories)
-	return h, err
 }
