@@ -53,7 +53,7 @@ func denial(statement string) *Record {
 		Login: "storefront", ApplicationName: "psql", Address: "127.0.0.1:50412", Statement: statement,
 		Enforced: true, Policy: "shop-policy", Revision: "1",
 		Attributes: map[string][]string{"SupportCase.Ticket": {"T-1"}},
-		Project:    "cohorts", Issuer: "staff", Holder: "7da7", Spent: map[string]int{"break-glass": 2},
+		Project:    "cohorts", Issuer: "staff", Holder: "7da7", Spent: map[string]int{"break-glass": 2}, Filtered: []string{"public.customers"},
 		Outcome: Outcome{
 			Ruling: "deny", Reason: "rule", Message: "may not be read", UserCategory: "sales",
 			Purposes: []string{"order-processing"}, Rules: []string{"cards-are-for-billing"},
