@@ -224,4 +224,6 @@ func TestFactsThatCouldNeverCountAreRefused(t *testing.T) {
 	}
 	d.wantCommand(t, "facts remove register_user --user a", 1, "not on record")
 	d.wantCommand(t, "facts list", 0, "no such facts")
+	d.wantCommand(t, "facts add register_user --user a", 0)
+	d.wantCommand(t, "install --uninstall", 1, "facts, such as agreements and payments: 1")
 }

@@ -2,8 +2,8 @@ package integration_test
 
 import (
 	"os"
-	"path/filepath"
 	"regexp"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -24,7 +24,7 @@ func TestThePageOnInitGoesAsShownAndHasTheExamplesOfItsHelp(t *testing.T) {
 	}
 }
 
-func TestADraftByAnOrdinaryRolePassesCheckWithItsPasswordInTheEnvironment(t *testing.T) {
+func TestADraftByAnOrdinaryRolePassesCheckAndHoldsNoPassword(t *testing.T) {
 	t.Parallel()
 	database := freshDatabase(t, setup{Roles: []string{"drafter"}, SQL: `CREATE SCHEMA closed; CREATE TABLE closed."a
 b" (ssn text); DO $$BEGIN FOR i IN 1..200 LOOP EXECUTE format('CREATE TABLE t%s (n int)', i); END LOOP; END$$`})
@@ -38,7 +38,9 @@ b" (ssn text); DO $$BEGIN FOR i IN 1..200 LOOP EXECUTE format('CREATE TABLE t%s 
 	if strings.Contains(out, ":drafter") {
 		t.Error("the password was shown or written")
 	}
-	r.expect(`PGPASSWORD=drafter pgepal check --strict -c 'my folder/deploymap.yaml'`, "my folder/deploymap.yaml passes: 0 errors, 0 warnings.\n")
+	r.expect(`pgepal check --strict -c 'my folder/deploymap.yaml'`, "my folder/deploymap.yaml passes: 0 errors, 0 warnings.\n")
+	r.expect(`find . -name '*.pgpass' -exec ls -l {} \; -delete | cut -c1-10`, "-rw-------\n")
+	r.expect(`PGPASSWORD=drafter pgepal check -c 'my folder/deploymap.yaml'`, "my folder/deploymap.yaml passes: 0 errors, 0 warnings.\n")
 	r.expect(`pgepal init --upstream "$URL" -c other/map.yaml --json 2>/dev/null | grep -F '"column":"ssn"'`,
 		`{"kind":"added","table":"closed.\"a\nb\"","column":"ssn","categories":["government-id"],"sureness":"sure","why":"the name says \"ssn\""}`+"\n")
 }

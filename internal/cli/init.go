@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"os"
 	"os/signal"
 	"path/filepath"
 	"slices"
@@ -22,7 +23,7 @@ func newInitCommand() *cobra.Command {
 		Short: "Draft a vocabulary, a policy and a mapping from a database",
 		Long: `Read a database's schema, and write vocabulary.yaml, a starter policy.yaml and a deploymap.yaml in observe mode.
 Each column gets a proposed data category, from its name, type, comment and foreign keys, with the reason and how
-sure it is. The database is not changed, and no password or sampled value is printed or written.
+sure it is. The database is not changed, no sampled value is printed or written, and no password goes into the draft.
 
 Run again, it adds the tables and columns that are new and the categories that they need, and keeps every edit
 and comment. It then needs no --upstream.`,
@@ -43,6 +44,9 @@ and comment. It then needs no --upstream.`,
 			}
 			if cmd.Flag("upstream").Changed && o.Upstream == "" {
 				return usageError{draft.ErrNoUpstream}
+			}
+			if own, err := os.UserConfigDir(); err == nil {
+				o.PasswordDir = filepath.Join(own, "pgepal")
 			}
 			return runInit(cmd, o, asJSON)
 		},

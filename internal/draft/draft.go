@@ -19,6 +19,8 @@ type Options struct {
 	Sample   bool
 
 	Taxonomies, Datasets []string
+	// PasswordDir is where a password in Upstream is kept. Without one, it is kept nowhere.
+	PasswordDir string
 	// Progress is told of each step. Its total is 0 where that is not known.
 	Progress func(step string, done, total int)
 }
@@ -65,6 +67,8 @@ type drafting struct {
 	tables    []*table
 	functions []opaque
 	report    Report
+
+	writePassword func() error // nil if there is none to keep
 }
 
 // Run changes no file unless it succeeds, and nothing in the database.
@@ -89,7 +93,13 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 			d.report.Written = append(d.report.Written, f.path)
 		}
 	}
-	return &d.report, writeAll(files...)
+	if err := writeAll(files...); err != nil || d.writePassword == nil {
+		return &d.report, err
+	}
+	if err := d.writePassword(); err != nil {
+		d.note("That file could not be written after all (%v), so export PGPASSWORD before the next command.", err)
+	}
+	return &d.report, nil
 }
 
 // readFiles comes first, so that a mistake in one is not found only after a long scan.
@@ -138,6 +148,7 @@ func (d *drafting) compose() (err error) {
 	for _, t := range news {
 		d.report.AddedTables = append(d.report.AddedTables, t.Name.String())
 	}
+	d.writePassword = d.upstream.keepPassword(d.PasswordDir)
 	d.report.Notes = append(d.report.Notes, d.upstream.notes()...)
 	d.mapping.after, err = d.starterMapping()
 	return err

@@ -22,6 +22,7 @@ type upstream struct {
 	written string // holds no password
 	// variables took the place of passwords in written; leftOut has the parameters that none could be found for.
 	variables, leftOut []string
+	passfile           string // has the password that was left out
 }
 
 var (
@@ -124,7 +125,10 @@ func (u *upstream) notes() (notes []string) {
 		notes = append(notes, fmt.Sprintf("The password is not in the mapping, which reads it from ${%s}.", name))
 	}
 	for _, name := range u.leftOut {
-		if name == "password" {
+		if name == "password" && u.passfile != "" {
+			notes = append(notes, fmt.Sprintf("The password is not in the mapping. It is in %s, which only you can read. "+
+				"For another account or machine, export PGPASSWORD there.", u.passfile))
+		} else if name == "password" {
 			notes = append(notes, "The password is not in the mapping. Before the next command, export PGPASSWORD, "+
 				"or put it in ~/.pgpass, or write ${NAME} in upstream and export NAME.")
 		} else {

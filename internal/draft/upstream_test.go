@@ -2,7 +2,10 @@ package draft
 
 import (
 	"errors"
+	"path/filepath"
 	"testing"
+
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgepal/pgepal/internal/draft/propose"
 )
@@ -41,6 +44,23 @@ func TestEveryConceptHasACategoryOfTheVocabulary(t *testing.T) {
 	for _, c := range propose.Concepts() {
 		if !ownCategories.within(c.Category, "ordinary", "sensitive") {
 			t.Errorf("%s has the category %q", c.ID, c.Category)
+		}
+	}
+}
+
+func TestAKeptPasswordIsFoundAgainWhateverItHolds(t *testing.T) {
+	t.Setenv("PGPASSWORD", "")
+	dir := filepath.Join(t.TempDir(), `it's a&b+c`)
+	for _, given := range []string{"postgres://app:a%3Ab%5Cc@db/shop", "postgres://app:a%3Ab%5Cc@db/shop?sslmode=disable", `host=db user=app password='a:b\\c'`} {
+		u, err := parseUpstream(given)
+		if err == nil {
+			err = u.keepPassword(dir)()
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		if config, err := pgconn.ParseConfig(u.written); err != nil || config.Password != `a:b\c` {
+			t.Errorf("%s is written as %s, which does not give its password: %v", given, u.written, err)
 		}
 	}
 }

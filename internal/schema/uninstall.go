@@ -16,7 +16,7 @@ func PlanRemoval(ctx context.Context, db Querier, force bool) (script Script, lo
 		return script, nil, err
 	}
 	rows, _ := db.Query(ctx, `SELECT relname FROM pg_class WHERE relnamespace = 'pgepal'::regnamespace AND relkind IN ('r', 'p')
-		AND NOT relispartition AND relname IN ('duties', 'holds', 'outbox', 'journal', 'agreements') ORDER BY 1`)
+		AND NOT relispartition AND relname IN ('duties', 'holds', 'outbox', 'journal', 'agreements', 'facts', 'uses') ORDER BY 1`)
 	tables, err := pgx.CollectRows(rows, pgx.RowTo[string])
 	if err != nil {
 		return script, nil, err
@@ -25,6 +25,7 @@ func PlanRemoval(ctx context.Context, db Querier, force bool) (script Script, lo
 		"duties": "duties that are not done", "holds": "legal holds",
 		"outbox": "events that are in no journal yet", "journal": "copies of journal records",
 		"agreements": "agreements to preferences, without which their subjects are under the policy alone",
+		"facts":      "facts, such as agreements and payments", "uses": "counts of the uses that credentials have spent",
 	}
 	step := Step{What: "removal of the pgepal schema and its triggers"}
 	var guards []string
@@ -41,7 +42,7 @@ func PlanRemoval(ctx context.Context, db Querier, force bool) (script Script, lo
 	}
 	if !force && guards != nil { // more may have come since they were counted
 		step.SQL = append(step.SQL, "DO $$ BEGIN IF "+strings.Join(guards, "\n    OR ")+
-			" THEN\n    RAISE 'duties, holds, preferences or journal records would be lost; add --force to drop them'; END IF; END $$")
+			" THEN\n    RAISE 'duties, holds, preferences, facts or journal records would be lost; add --force to drop them'; END IF; END $$")
 	}
 
 	rows, _ = db.Query(ctx, `
