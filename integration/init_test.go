@@ -30,7 +30,7 @@ func TestADraftByAnOrdinaryRolePassesCheckAndHoldsNoPassword(t *testing.T) {
 b" (ssn text); DO $$BEGIN FOR i IN 1..200 LOOP EXECUTE format('CREATE TABLE t%s (n int)', i); END LOOP; END$$`})
 	r := newPageReader(t, "URL="+strings.Replace(pgtest.Server(t).URL("drafter", database), "@", ":drafter@", 1))
 	out, _ := r.run(`pgepal init --upstream "$URL" --dir 'my folder' --sample 2>progress; cat progress 'my folder'/*`)
-	for _, part := range []string{"drafter may not read", `closed."a\nb"`, "export PGPASSWORD", "pgepal check -c 'my folder/deploymap.yaml'", "Sampling tables: 204 of 204"} {
+	for _, part := range []string{"drafter lacks SELECT", `closed."a\nb"`, "export PGPASSWORD", "pgepal check -c 'my folder/deploymap.yaml'", "Sampling tables: 204 of 204"} {
 		if !strings.Contains(out, part) {
 			t.Errorf("no %q in\n%.2000s", part, out)
 		}
