@@ -48,7 +48,7 @@ func (c *Console) forSubject(work func(consent) (any, error), parameters ...stri
 		}
 		return c.withPreferences(r, func(store *preferences.Store) (any, error) {
 			return work(consent{
-				r, store, preferences.Subject{Kind: query.Get("kind"), ID: r.PathValue("subject")},
+				r, store, preferences.Subject{Kind: cmp.Or(query.Get("kind"), preferences.UsualKind(c.current())), ID: r.PathValue("subject")},
 				preferences.Options{Source: cmp.Or(query.Get("source"), "console"), DryRun: dryRun == "true"}, query,
 			})
 		})
@@ -57,7 +57,6 @@ func (c *Console) forSubject(work func(consent) (any, error), parameters ...stri
 
 func readPreferences(c consent) (any, error) {
 	history, err := c.store.History(c.Context(), c.subject)
-	c.subject.Kind = cmp.Or(c.subject.Kind, preferences.DefaultKind)
 	a := agreed{Subject: c.subject, History: append([]preferences.Agreement{}, history...)}
 	if n := len(history); n > 0 && history[n-1].Terms != nil {
 		a.InForce = &history[n-1]

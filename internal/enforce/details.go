@@ -52,9 +52,9 @@ func (s *Step) Review(r *Report) *Refusal {
 
 func (s *Step) rowDenial(table string) *denial {
 	d := &denial{reason: byRow, message: "a new or changed row is not allowed for " + strings.Join(s.outcome.Purposes, ", "),
-		detail: fmt.Sprintf("Policy %s, revision %s. User category %s.", s.Mapping.Policy.ID(), s.Mapping.Policy.Revision(), s.outcome.UserCategory)}
+		detail: fmt.Sprintf("Policy %s. User category %s.", s.policyName(), s.outcome.UserCategory)}
 	if len(s.outcome.Rules) > 0 {
-		d.detail = fmt.Sprintf("Rule %s of %s, revision %s. User category %s.", strings.Join(s.outcome.Rules, ", "), s.Mapping.Policy.ID(), s.Mapping.Policy.Revision(), s.outcome.UserCategory)
+		d.detail = fmt.Sprintf("Rule %s of %s. User category %s.", strings.Join(s.outcome.Rules, ", "), s.policyName(), s.outcome.UserCategory)
 	}
 	if condition, known := s.conditions[table]; known {
 		d.message = fmt.Sprintf("a new or changed row of %s is not allowed for %s", table, strings.Join(s.outcome.Purposes, ", "))
