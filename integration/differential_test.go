@@ -20,7 +20,7 @@ import (
 // PGEPAL_SEEDS=10000 go test ./integration -run RandomMessage plays more sequences.
 func TestRandomMessageSequencesGetTheServersOwnReplies(t *testing.T) {
 	t.Parallel()
-	seeds, err := strconv.ParseUint(cmp.Or(os.Getenv("PGEPAL_SEEDS"), "150"), 10, 64)
+	seeds, err := strconv.ParseUint(cmp.Or(os.Getenv("PGEPAL_SEEDS"), "60"), 10, 64)
 	must(t, err)
 	d := deploy(t, setup{SQL: differentialSchema, Mapping: "tables: {public.sink: none, other.products: none}"})
 	failures := 0

@@ -236,6 +236,13 @@ func TestRulingThatIsSetDirectlyGivesNoPower(t *testing.T) {
 
 	tracker := query(t, f.dba, "SELECT tracker FROM pgepal.tracked WHERE relation = 'customers'::regclass")
 	reading := set("customers", `{"sql": "SELECT ARRAY[count(*) > 0] FROM pgepal.secrets"}`)
+	asking := func(more string) string {
+		return set("customers", `{"reached": "SELECT ARRAY[true] FROM (SELECT ($1).*) AS \"pgepal row\" WHERE (pgepal.allows_int4(1, \"pgepal row\".\"id\", 0))`+more+`"}`)
+	}
+	query(t, direct, asking("")+"SELECT rename_all()")
+	for _, more := range []string{" AND (SELECT true FROM pgepal.secrets)", `\n; TABLE pgepal.secrets`} {
+		wantError(t, failureOf(t, direct, asking(more)+"SELECT rename_all()"), "42501", "written as another role")
+	}
 	for sql, text := range map[string]string{
 		reading + "UPDATE customers SET name = 'x'": "permission denied for table secrets",
 		reading + "SELECT rename_all()":             "written as another role",

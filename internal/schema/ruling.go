@@ -133,23 +133,33 @@ func instruct(m *mapping.Mapping, writes []Write) (in instruction) {
 		}
 		in.Owed, in.If = append(in.Owed, o.Terms), append(in.If, number)
 	}
-	result := "'{}'::pg_catalog.bool[]"
 	if conditions == nil {
 		in.If = nil
-	} else {
+	}
+	if checks != nil || conditions != nil {
+		in.SQL = checkedSQL(checks, conditions)
+	}
+	if reached != nil {
+		in.Reached = reachedSQL(reached)
+	}
+	return in
+}
+
+const ofRow = " FROM (SELECT ($1).*) AS " + Row
+
+func checkedSQL(checks, conditions []string) string {
+	result := "'{}'::pg_catalog.bool[]"
+	if conditions != nil {
 		result = "ARRAY[(" + strings.Join(conditions, "\n), (") + "\n)]"
 	}
 	if checks != nil {
 		result = "CASE WHEN (" + strings.Join(checks, "\n) AND (") + "\n) THEN " + result + " END"
 	}
-	const ofRow = " FROM (SELECT ($1).*) AS " + Row
-	if checks != nil || conditions != nil {
-		in.SQL = "SELECT " + result + ofRow
-	}
-	if reached != nil {
-		in.Reached = "SELECT ARRAY[true]" + ofRow + " WHERE " + strings.Join(reached, " AND ")
-	}
-	return in
+	return "SELECT " + result + ofRow
+}
+
+func reachedSQL(conditions []string) string {
+	return "SELECT ARRAY[true]" + ofRow + " WHERE " + strings.Join(conditions, " AND ")
 }
 
 // ascii escapes the rest of JSON text, so that the client's encoding cannot change it.

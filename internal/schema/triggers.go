@@ -112,7 +112,7 @@ func checkSQL(group *Table, existing triggersByTable) (sql []string, err error) 
 			name, when = relayPrefix+own, rulingIsSet
 		}
 		if !made[name] {
-			function, err := createFunction(name, "", "check.sql", map[string]any{"Tag": Literal(own), "Relays": relays})
+			function, err := createFunction(name, "", "check.sql", map[string]any{"Tag": Literal(own), "Relays": relays, "Harmless": Literal(harmlessSQL())})
 			if err != nil {
 				return nil, err
 			}

@@ -7,9 +7,11 @@ DECLARE
 BEGIN
     IF TG_OP <> 'DELETE' AND instruction ? 'sql' OR TG_OP <> 'INSERT' AND instruction ? 'reached' THEN
         IF current_user <> coalesce(nullif(current_setting('role'), 'none'), session_user) THEN
-            RAISE insufficient_privilege USING
-                MESSAGE = format('pgepal: denied (opaque): a row of %s is written as another role, so it cannot be checked', TG_ARGV[0]),
-                HINT = 'Write the row from the statement itself, not from a SECURITY DEFINER function.';
+            IF EXISTS (SELECT FROM unnest(ARRAY[instruction->>'sql', instruction->>'reached']) sql WHERE sql !~ {{.Harmless}}) THEN
+                RAISE insufficient_privilege USING
+                    MESSAGE = format('pgepal: denied (opaque): a row of %s is written as another role, so it cannot be checked', TG_ARGV[0]),
+                    HINT = 'Write the row from the statement itself, not from a SECURITY DEFINER function.';
+            END IF;
         END IF;
         holds := '{}';
         IF TG_OP <> 'INSERT' AND instruction ? 'reached' THEN
