@@ -39,7 +39,7 @@ func TestObserveModeRecordsWhatEnforcementWouldHaveDoneAndNoTypingError(t *testi
 			o.see(t, protocol, script)
 		}
 	}
-	failureOf(t, d.Proxy.connect(t, "newsletter"), "SELECT card_number FROM customers; TABLE nothing")
+	wantError(t, failureOf(t, d.Proxy.connect(t, "newsletter"), "SELECT card_number FROM customers; TABLE nothing"), "42P01", "nothing")
 	var got []string
 	for _, r := range d.journal(t) {
 		if r.Ruling != "" {

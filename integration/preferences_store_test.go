@@ -147,7 +147,8 @@ func TestThePersonsViewNeedsOnlyTheGrantsThatItNames(t *testing.T) {
 	f.edit(t, "deploymap.yaml", pgtestURL(t, f.deployment),
 		strings.Replace(pgtest.Server(t).URL("clerk", f.Direct.Database), "clerk", "clerk:clerk", 1))
 	refusal := f.wantCommand(t, "preferences show --subject 1", 1, "GRANT SELECT ON customers, orders_")
-	query(t, f.dba, refusal[strings.Index(refusal, "GRANT"):])
+	_, grant, _ := strings.Cut(refusal, "GRANT")
+	query(t, f.dba, "GRANT"+grant)
 	f.wantCommand(t, "preferences show --subject 1", 0, "public.orders, 2 rows")
 }
 

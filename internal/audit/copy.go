@@ -57,8 +57,10 @@ func dial(ctx context.Context, upstream string) (*Copy, error) {
 	}
 	c := &Copy{conn: conn, unicode: conn.PgConn().ParameterStatus("server_encoding") == "UTF8"}
 	// No client's function may stand in for one of ours, and a segment may expire on the word of a commit.
-	// The table outgrows its statistics when a backlog is shipped, and a plan made while it was empty would scan it.
-	_, err = conn.Exec(ctx, `SET search_path = pg_catalog, pg_temp; SET statement_timeout = 0; SET enable_seqscan = off; SET jit = off;
+	// The table outgrows its statistics when a backlog is shipped, and a plan made while it was empty would scan it,
+	// or sort a whole chain for each batch.
+	_, err = conn.Exec(ctx, `SET search_path = pg_catalog, pg_temp; SET statement_timeout = 0; SET jit = off;
+		SET enable_seqscan = off; SET enable_bitmapscan = off;
 		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`)
 	if err != nil {
 		c.Close()

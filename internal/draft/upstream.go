@@ -125,13 +125,14 @@ func (u *upstream) notes() (notes []string) {
 		notes = append(notes, fmt.Sprintf("The password is not in the mapping, which reads it from ${%s}.", name))
 	}
 	for _, name := range u.leftOut {
-		if name == "password" && u.passfile != "" {
+		switch {
+		case name == "password" && u.passfile != "":
 			notes = append(notes, fmt.Sprintf("The password is not in the mapping. It is in %s, which only you can read. "+
 				"For another account or machine, export PGPASSWORD there.", u.passfile))
-		} else if name == "password" {
+		case name == "password":
 			notes = append(notes, "The password is not in the mapping. Before the next command, export PGPASSWORD, "+
 				"or put it in ~/.pgpass, or write ${NAME} in upstream and export NAME.")
-		} else {
+		default:
 			notes = append(notes, fmt.Sprintf("The %s is not in the mapping. Write %[1]s=${NAME} in upstream, and export NAME.", name))
 		}
 	}
