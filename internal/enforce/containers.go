@@ -134,7 +134,7 @@ func (c *containers) values(source *mapping.Source, attribute *engine.Attribute)
 			return splitList(value), nil
 		}
 	case "project":
-		value = strings.TrimSpace(c.settings.values[projectSetting])
+		value = c.settings.projectID()
 	case "credential":
 		for _, held := range c.credentials(c.settings) {
 			if slices.Contains(source.Issuers, held.Issuer) {

@@ -18,7 +18,7 @@ func (c *Conn) Unread(parses bool, name string) *Verdict {
 	if !c.lenient() || c.login.Issuers != nil {
 		return nil
 	}
-	v := c.refused(c.stub(&denial{reason: lineage.Limit, message: "the statement is larger than limits.statement_size in the mapping"}, ""))
+	v := c.refused(c.stub(&denial{reason: lineage.Limit, message: pastStatementSize}, ""))
 	if c.unfollowed = true; !parses {
 		c.Sync()
 	} else if key, refusal := c.key(name); refusal == nil && v.Steps != nil {

@@ -31,7 +31,7 @@ func (c *client) credentials(s *settings) (all []*credential.Credential) {
 
 // asker returns who is asking: the person whom a credential names, or else the role.
 func (c *client) asker(s *settings) facts.Asker {
-	who := facts.Asker{User: c.Role, Project: strings.TrimSpace(s.values[projectSetting])}
+	who := facts.Asker{User: c.Role, Project: s.projectID()}
 	if all := c.credentials(s); all != nil {
 		who.Issuer, who.User, who.Credential = all[0].Issuer, all[0].Subject, all[0].ID
 	}
@@ -108,9 +108,11 @@ func (c *client) mayPresent(value string) *denial {
 	return nil
 }
 
+func (s *settings) projectID() string { return strings.TrimSpace(s.values[projectSetting]) }
+
 // project returns the declared project, or nil.
 func (c *client) project(s *settings) *mapping.Project {
-	return c.Mapping.Projects[strings.TrimSpace(s.values[projectSetting])]
+	return c.Mapping.Projects[s.projectID()]
 }
 
 // projectsOf returns the projects that someone is a member of.
@@ -166,7 +168,7 @@ func (c *client) stillEntitled(s *settings) *denial {
 			return &denial{reason: notEntitled, message: "no credential in force grants the user category " + id, hint: "Present one that does: " + presentHint + "."}
 		}
 	}
-	if strings.TrimSpace(s.values[projectSetting]) == "" {
+	if s.projectID() == "" {
 		return nil
 	}
 	who := c.asker(s)

@@ -158,9 +158,11 @@ func (c *Conn) refused(d *decision) *Verdict {
 	return &Verdict{Steps: []*Step{step}}
 }
 
+const pastStatementSize = "the statement is larger than limits.statement_size in the mapping"
+
 // TooLarge answers a message that is past limits.statement_size, and so has not been read.
 func (c *Conn) TooLarge() *Refusal {
-	return c.deny(c.stub(&denial{reason: lineage.Limit, message: "the statement is larger than limits.statement_size in the mapping",
+	return c.deny(c.stub(&denial{reason: lineage.Limit, message: pastStatementSize,
 		hint: "Send large values as parameters or with COPY, or raise the limit."}, ""))
 }
 

@@ -22,7 +22,7 @@ const (
 
 // ledger reads the facts, and keeps each answer briefly.
 type ledger struct {
-	store func() (*facts.Store, error)
+	upstream string
 
 	mu    sync.Mutex
 	open  *facts.Store
@@ -35,16 +35,17 @@ type standingAt struct {
 }
 
 func newLedger(upstream string) *ledger {
-	l := &ledger{known: map[facts.Asker]standingAt{}}
-	l.store = sync.OnceValues(func() (*facts.Store, error) {
-		store, err := facts.Open(upstream)
-		if l.mu.Lock(); err == nil {
-			l.open = store
-		}
-		l.mu.Unlock()
-		return store, err
-	})
-	return l
+	return &ledger{upstream: upstream, known: map[facts.Asker]standingAt{}}
+}
+
+// store is opened when a policy first needs it.
+func (l *ledger) store() (_ *facts.Store, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.open == nil {
+		l.open, err = facts.Open(l.upstream)
+	}
+	return l.open, err
 }
 
 // standing reports also whether its answer is one that was kept.

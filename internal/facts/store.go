@@ -40,7 +40,10 @@ func Open(upstream string) (*Store, error) {
 	settings := config.ConnConfig.RuntimeParams
 	settings["application_name"], settings["client_encoding"] = "pgepal facts", "UTF8"
 	pool, err := pgxpool.NewWithConfig(context.Background(), config)
-	return &Store{pool}, err
+	if err != nil {
+		return nil, err
+	}
+	return &Store{pool}, nil
 }
 
 // Close closes the connections.

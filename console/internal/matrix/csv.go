@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/plaintext"
+	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -23,7 +23,7 @@ func (x Matrix) WriteCSV(w io.Writer, m *mapping.Mapping) error {
 	out := csv.NewWriter(w)
 	_ = out.Write(heading) // the writer keeps its error
 	for i, a := range x.Actors {
-		who := []string{a.Purpose, a.UserCategory, strconv.FormatBool(thirdParty(m, a.UserCategory)), strings.Join(a.Logins, ", ")}
+		who := []string{a.Purpose, a.UserCategory, strconv.FormatBool(schema.ThirdParty(m, a.UserCategory)), strings.Join(a.Logins, ", ")}
 		for _, category := range x.Rows {
 			for _, row := range category.Columns {
 				what := []string{subjectKind(m, row.Table), row.DataCategory, row.Table, row.Column}
@@ -48,12 +48,6 @@ func (e Entry) cells() []string {
 	}
 	return []string{string(e.Op), e.Action, e.Ruling, strings.Join(e.Conditions, ", "), strings.Join(e.Rules, ", "),
 		strings.Join(e.Obligations, ", "), strconv.FormatInt(e.Used, 10), last}
-}
-
-func thirdParty(m *mapping.Mapping, userCategory string) bool {
-	h := m.Policy.Vocabulary().UserCategories()
-	return slices.Contains(h.Property(userCategory, engine.PropertyThirdParty), "true") ||
-		slices.ContainsFunc(h.Parents(userCategory), func(parent string) bool { return thirdParty(m, parent) })
 }
 
 func subjectKind(m *mapping.Mapping, table string) string {
