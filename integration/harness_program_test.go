@@ -76,10 +76,10 @@ func background(t *testing.T, cmd *exec.Cmd) chan struct{} {
 	return done
 }
 
-// program finds a client on PATH, beside the server, or where packages put it.
+// program finds a client beside the server, on PATH, or where packages put it.
 func program(t *testing.T, name string) string {
 	t.Helper()
-	for _, candidate := range []string{name, filepath.Join(pgtest.Server(t).BinDir, name), filepath.Join("/usr/sbin", name)} {
+	for _, candidate := range []string{filepath.Join(pgtest.Server(t).BinDir, name), name, filepath.Join("/usr/sbin", name)} {
 		if file, err := exec.LookPath(candidate); err == nil {
 			return file
 		}
@@ -88,8 +88,7 @@ func program(t *testing.T, name string) string {
 	return ""
 }
 
-// needPgDump skips where pg_dump is older than the server, and so refuses it. CI runs such a test on the
-// server that came with its pg_dump.
+// needPgDump skips where pg_dump is older than the server, and so refuses it.
 func needPgDump(t *testing.T) {
 	t.Helper()
 	var major int

@@ -22,4 +22,7 @@ jobs:
         with:
           repository: ${{ vars.SHARED_REPOSITORY }}
           path: shared
+      - uses: mamba-org/setup-micromamba@v2 # for PostgreSQL 18
+        with:
+          init-shell: none
       - run: pgepal/.ci/run
