@@ -236,8 +236,9 @@ func TestRulingThatIsSetDirectlyGivesNoPower(t *testing.T) {
 
 	tracker := query(t, f.dba, "SELECT tracker FROM pgepal.tracked WHERE relation = 'customers'::regclass")
 	reading := set("customers", `{"sql": "SELECT ARRAY[count(*) > 0] FROM pgepal.secrets"}`)
+	filter := query(t, f.dba, "SELECT min(proname::text) FROM pg_proc WHERE proname LIKE 'allows\\_%'")
 	asking := func(more string) string {
-		return set("customers", `{"reached": "SELECT ARRAY[true] FROM (SELECT ($1).*) AS \"pgepal row\" WHERE (pgepal.allows_int4(1, \"pgepal row\".\"id\", 0))`+more+`"}`)
+		return set("customers", `{"reached": "SELECT ARRAY[true] FROM (SELECT ($1).*) AS \"pgepal row\" WHERE (pgepal.`+filter+`(\"pgepal row\".\"id\") IS NOT FALSE)`+more+`"}`)
 	}
 	query(t, direct, asking("")+"SELECT rename_all()")
 	for _, more := range []string{" AND (SELECT true FROM pgepal.secrets)", `\n; TABLE pgepal.secrets`} {

@@ -2,6 +2,7 @@ package integration_test
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -24,9 +25,14 @@ func TestThroughputWithPreferences(t *testing.T) {
 	}
 	subjects, err := strconv.Atoi(cmp.Or(os.Getenv("PGEPAL_BENCH_SUBJECTS"), "1000000"))
 	must(t, err)
+	typ, idSQL, idOf := "int", "g", func(n int) any { return n }
+	if os.Getenv("PGEPAL_BENCH_UUIDS") != "" {
+		typ, idSQL = "uuid", "left(encode(sha256(g::text::bytea), 'hex'), 32)::uuid"
+		idOf = func(n int) any { return fmt.Sprintf("%.16x", sha256.Sum256([]byte(strconv.Itoa(n)))) }
+	}
 	d := deploy(t, consentShop(t, setup{SQL: fmt.Sprintf(`
-		CREATE TABLE members (id int PRIMARY KEY, name text, email text); CREATE TABLE twins (LIKE members INCLUDING ALL);
-		INSERT INTO members SELECT g, 'name ' || g, g || '@example.com' FROM generate_series(1, %d) g; INSERT INTO twins TABLE members;`, subjects),
+		CREATE TABLE members (id %s PRIMARY KEY, name text, email text); CREATE TABLE twins (LIKE members INCLUDING ALL);
+		INSERT INTO members SELECT %s, 'name ' || g, g || '@example.com' FROM generate_series(1, %d) g; INSERT INTO twins TABLE members;`, typ, idSQL, subjects),
 		Mapping: `tables:
   members: {subject: id, subject_kind: member, rows: account, columns: {"*": contact}}
   twins: {subject: id, subject_kind: twin, rows: account, columns: {"*": contact}}
@@ -37,9 +43,9 @@ func TestThroughputWithPreferences(t *testing.T) {
 		if id%10 == 0 {
 			terms += `, "obligations": [{"do": "delete", "within": "1 year"}]`
 		}
-		fmt.Fprintf(&lines, `{"subject": %d, "terms": {%s}}`+"\n", id, terms)
+		fmt.Fprintf(&lines, `{"subject": "%v", "terms": {%s}}`+"\n", idOf(id), terms)
 	}
-	lines.WriteString(`{"subject": 0, "terms": {"purposes": []}}`) // a purpose that everybody allows needs no filter
+	fmt.Fprintf(&lines, `{"subject": "%v", "terms": {"purposes": []}}`, idOf(0)) // a purpose that everybody allows needs no filter
 	file, began := d.termsFile(t, lines.String()), time.Now()
 	t.Logf("%sThat took %v.", d.wantCommand(t, "preferences import --kind member "+file, 0), time.Since(began).Round(time.Second))
 	dba := d.Direct.connect(t, pgserver.Superuser)
@@ -49,17 +55,21 @@ func TestThroughputWithPreferences(t *testing.T) {
 	_, err = dba.Exec(t.Context(), "VACUUM (ANALYZE, FREEZE)")
 	must(t, err)
 
-	conn := d.Proxy.connect(t, "clerk", forOrders)
+	few, half := d.Proxy.connect(t, "clerk", forOrders), d.Proxy.connect(t, "clerk", forConsentedMail)
 	const lookup = "SELECT name, email FROM %s WHERE id = $1"
 	for _, c := range []struct {
 		name, sql     string
+		conn          *pgx.Conn
 		mode          pgx.QueryExecMode
 		rounds, batch int
 	}{
-		{"lookup, literal", lookup, pgx.QueryExecModeSimpleProtocol, 200, 50},
-		{"lookup, prepared", lookup, pgx.QueryExecModeCacheStatement, 200, 50},
-		{"full scan", "SELECT count(email), $1::int FROM %s", pgx.QueryExecModeSimpleProtocol, 3, 1},
+		{"one hidden, literal", lookup, few, pgx.QueryExecModeSimpleProtocol, 400, 50},
+		{"one hidden, prepared", lookup, few, pgx.QueryExecModeCacheStatement, 400, 50},
+		{"half hidden, literal", lookup, half, pgx.QueryExecModeSimpleProtocol, 400, 50},
+		{"half hidden, prepared", lookup, half, pgx.QueryExecModeCacheStatement, 400, 50},
+		{"one hidden, full scan", "SELECT count(email), $1::" + typ + " FROM %s", few, pgx.QueryExecModeSimpleProtocol, 3, 1},
 	} {
+		conn := c.conn
 		var ratios []float64
 		var took, server, all [2]time.Duration
 		for round := range c.rounds {
@@ -70,7 +80,7 @@ func TestThroughputWithPreferences(t *testing.T) {
 				backend, own, began := timeRunBy(int(conn.PgConn().PID())), timeRunBy(os.Getpid()), time.Now()
 				for range c.batch {
 					var a, b any
-					must(t, conn.QueryRow(t.Context(), sql, c.mode, 1+keys.IntN(subjects)).Scan(&a, &b))
+					must(t, conn.QueryRow(t.Context(), sql, c.mode, idOf(1+2*keys.IntN(subjects/2))).Scan(&a, &b))
 					seen[side] = fmt.Sprint(a, b)
 				}
 				elapsed[side] = time.Since(began)
@@ -84,7 +94,7 @@ func TestThroughputWithPreferences(t *testing.T) {
 		}
 		slices.Sort(ratios)
 		n := time.Duration(c.rounds * c.batch)
-		t.Logf("%-17s ratio %.2f (quartiles %.2f to %.2f), %v against %v; CPU of the backend %v against %v, with proxy and client %v against %v", c.name,
+		t.Logf("%-22s ratio %.2f (quartiles %.2f to %.2f), %v against %v; CPU of the backend %v against %v, with proxy and client %v against %v", c.name,
 			ratios[c.rounds/2], ratios[c.rounds/4], ratios[c.rounds*3/4], took[0]/n, took[1]/n, server[0]/n, server[1]/n, all[0]/n, all[1]/n)
 	}
 }

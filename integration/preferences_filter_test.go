@@ -10,6 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgepal/pgepal/internal/pgserver"
+	"github.com/pgepal/pgepal/internal/schema"
 )
 
 func copiedOut(t *testing.T, conn *pgx.Conn, sql string) string {
@@ -228,7 +229,7 @@ func TestPreferencesThatCannotBeReadHideEveryRow(t *testing.T) {
 func TestTheFiltersMeanTheSameUnderAnySearchPath(t *testing.T) {
 	t.Parallel()
 	sql := "CREATE SCHEMA odd; GRANT USAGE ON SCHEMA odd TO PUBLIC;"
-	for _, operator := range [][3]string{{"text", "=", "text"}, {"int8", "=", "int4"}, {"int8", "=", "int8"}, {"int4", "=", "int4"}, {"int8", ">=", "int4"}, {"int8", "<<", "int4"}} {
+	for _, operator := range [][3]string{{"text", "=", "text"}, {"int8", "=", "int4"}, {"int8", "=", "int8"}, {"int4", "=", "int4"}} {
 		sql += fmt.Sprintf(`CREATE OR REPLACE FUNCTION odd.never(%s, %[3]s) RETURNS bool LANGUAGE sql RETURN false;
 			CREATE OPERATOR odd.%[2]s (LEFTARG = %[1]s, RIGHTARG = %[3]s, FUNCTION = odd.never);`, operator[0], operator[1], operator[2])
 	}
@@ -239,4 +240,39 @@ func TestTheFiltersMeanTheSameUnderAnySearchPath(t *testing.T) {
 		conn := d.Proxy.connect(t, role, forOrders)
 		wantRows(t, conn, "SET search_path = odd, pg_catalog, public; SELECT (SELECT min(id) FROM customers), (SELECT count(body) FROM reviews)", "2|1")
 	}
+}
+
+func TestAPurposesOwnFilterUsesItsIndexAndAgreesWithTheGeneralOne(t *testing.T) {
+	t.Parallel()
+	const kind = `o'dd \ $body$ é`
+	d := deploy(t, consentShop(t, setup{SQL: `CREATE TABLE i2 AS SELECT g::int2 AS id FROM generate_series(1, 4) g;
+		CREATE TABLE i8 AS SELECT id::int8 FROM i2; CREATE TABLE tx AS SELECT id::varchar(3) FROM i2;`,
+		Mapping: strings.ReplaceAll("tables:\n  i2: E\n  i8: E\n  tx: E\n", "E",
+			fmt.Sprintf("{subject: id, subject_kind: %q, rows: account, columns: {id: account}}", kind))}))
+	for id, terms := range map[string]string{"1": "purposes: [payment]", "2": "purposes: [service]", "3": "downstream: true"} {
+		if status, out := d.pgepal("preferences", "set", "--kind", kind, "--subject", id, d.termsFile(t, terms)); status != 0 {
+			t.Fatal(out)
+		}
+	}
+	conn, dba := d.Proxy.connect(t, "clerk", forOrders), d.Direct.connect(t, pgserver.Superuser)
+	want := func(filter string) {
+		t.Helper()
+		for _, table := range []string{"i2", "i8", "tx"} {
+			wantRows(t, conn, "SELECT id FROM "+table+" ORDER BY id", "2\n3\n4")
+			if _, out := d.pgepal("explain", "--role", "clerk", "--purpose", "order-processing", "TABLE "+table); !strings.Contains(out, filter) {
+				t.Errorf("%s is not filtered by %s:\n%s", table, filter, out)
+			}
+		}
+	}
+	want("pgepal.allows_")
+	own := schema.Filter{Kind: kind, Purpose: "order-processing", Type: schema.SubjectType{Schema: "pg_catalog", Name: "int8"}}.Call("1::int8")
+	wantDenial(t, failureOf(t, conn, "SELECT "+own), "opaque")
+	query(t, dba, "BEGIN; SET LOCAL enable_seqscan = off; SELECT "+own)
+	wantRows(t, dba, `SELECT sum(pg_stat_get_xact_numscans(oid)) FROM pg_class WHERE relname LIKE 'hidden\_%'`, "1")
+
+	// As for a purpose that was added since the last install.
+	query(t, dba, `COMMIT; DO $$ DECLARE f regprocedure; BEGIN
+		FOR f IN SELECT oid FROM pg_proc WHERE proname LIKE 'allows\_%' LOOP EXECUTE 'DROP FUNCTION ' || f; END LOOP; END $$`)
+	eventually(t, "the proxy goes by the general filter", func() bool { _, err := tryQuery(t, conn, "TABLE i2"); return err == nil })
+	want("pgepal.allows(")
 }

@@ -44,7 +44,7 @@ func TestAPurposeThatIsAddedLaterWasNotAgreedTo(t *testing.T) {
 	}
 	d.agree(t, "2", "purposes: ["+strings.Join(even, ", ")+"]")
 	d.agree(t, "3", "downstream: true")
-	for i := range 70 { // past those that have a bit
+	for i := range 70 { // also those that have no filter of their own
 		wantRows(t, conn, fmt.Sprintf("SET epal.purpose = p%d; %s", i, customerIDs), []string{"2 3 4 5", "3 4 5"}[i%2])
 	}
 }

@@ -11,21 +11,10 @@ import (
 // Demands is what people's stored preferences ask of statements. It travels with the schema, so that decisions
 // are made again when it changes.
 type Demands struct {
-	Kinds map[string]Kind // of subject
+	ByKind map[string][]string // of subject
 	// Unreadable is true where some are stored, and the catalog's reader may not see them.
 	Unreadable bool
 }
-
-// Kind is a kind of subject of which somebody makes a demand.
-type Kind struct {
-	Demands []string
-	// Number and the places in Purposes stand for the names in the filters on integer columns.
-	Number   int
-	Purposes []string
-}
-
-// PurposeBits is how many of a kind's purposes those filters know.
-const PurposeBits = 64
 
 // DemandDownstream says that somebody limits what is passed on.
 const DemandDownstream = "downstream"
@@ -48,7 +37,7 @@ func PurposeDemands(vocabulary, allowed []string) []string {
 func (d Demands) Limited(kind string, vocabulary, purposes []string) []string {
 	own := PurposeDemands(vocabulary, vocabulary)[0]
 	return slices.DeleteFunc(slices.Clone(purposes), func(purpose string) bool {
-		return !slices.ContainsFunc(d.Kinds[kind].Demands, func(demand string) bool {
+		return !slices.ContainsFunc(d.ByKind[kind], func(demand string) bool {
 			return demand == "hide "+purpose || strings.HasPrefix(demand, vocabularyDemand) && (demand != own || !slices.Contains(vocabulary, purpose))
 		})
 	})
@@ -65,10 +54,10 @@ func LogDemand(action, trigger, purpose string) string {
 }
 
 // None reports whether statements are under the policy alone.
-func (d Demands) None() bool { return d.Kinds == nil && !d.Unreadable }
+func (d Demands) None() bool { return d.ByKind == nil && !d.Unreadable }
 
 // Has reports whether some subject of a kind makes a demand.
-func (d Demands) Has(kind, demand string) bool { return slices.Contains(d.Kinds[kind].Demands, demand) }
+func (d Demands) Has(kind, demand string) bool { return slices.Contains(d.ByKind[kind], demand) }
 
 // readDemands needs no privilege where none was ever stored, since the table then has no page.
 func readDemands(query Query) (d Demands, err error) {
@@ -78,11 +67,11 @@ func readDemands(query Query) (d Demands, err error) {
 		func(row []string) { stored, d.Unreadable = true, row[0] != "t" })
 	if err == nil && stored && !d.Unreadable {
 		var text string
-		err = query(`SELECT jsonb_object_agg(kind, jsonb_build_object('Demands', demands, 'Number', number, 'Purposes', purposes[:`+fmt.Sprint(PurposeBits)+`]))
-			FROM (SELECT kind, array_agg(demand ORDER BY demand) AS demands FROM `+OwnSchema+`.demands GROUP BY kind) d LEFT JOIN `+OwnSchema+`.kinds USING (kind)`,
+		err = query(`SELECT jsonb_object_agg(kind, demands)
+			FROM (SELECT kind, array_agg(demand ORDER BY demand) AS demands FROM `+OwnSchema+`.demands GROUP BY kind) d`,
 			func(row []string) { text = row[0] })
 		if err == nil && text != "" {
-			err = json.Unmarshal([]byte(text), &d.Kinds)
+			err = json.Unmarshal([]byte(text), &d.ByKind)
 		}
 	}
 	if err != nil {

@@ -61,16 +61,14 @@ func (st *sticky) hides(kind string) bool {
 }
 
 // admits returns SQL that is true unless the terms of the subject in a column hide their rows.
-func (st *sticky) admits(kind string, typ schema.SubjectType, column string) string {
+func (st *sticky) admits(view *catalog.Snapshot, kind string, typ schema.SubjectType, column string) string {
 	var calls []string
 	byName := func(function, purpose string) {
-		calls = append(calls, fmt.Sprintf("pgepal.%s(%s, %s, %s) IS NOT FALSE", function, sqltext.QuoteString(kind), typ.Spelling(column), purpose))
+		calls = append(calls, fmt.Sprintf("pgepal.%s(%s, %s, %s)", function, sqltext.QuoteString(kind), typ.Spelling(column), purpose))
 	}
-	// Numbers cost the server half as much to parse and to look up.
-	byNumber := map[schema.SubjectType]string{builtin("int2"): "allows_int4", builtin("int4"): "allows_int4", builtin("int8"): "allows_int8"}[typ]
 	for _, purpose := range st.limited(kind) {
-		if place := slices.Index(st.Kinds[kind].Purposes, purpose); place >= 0 && byNumber != "" {
-			calls = append(calls, fmt.Sprintf("pgepal.%s(%d, %s, %d)", byNumber, st.Kinds[kind].Number, column, place))
+		if f := (schema.Filter{Kind: kind, Purpose: purpose, Type: typ}); view.Functions(catalog.Name{Schema: catalog.OwnSchema, Name: f.Function()}) != nil {
+			calls = append(calls, f.Call(column))
 		} else {
 			byName("allows", sqltext.QuoteString(purpose))
 		}
@@ -84,11 +82,7 @@ func (st *sticky) admits(kind string, typ schema.SubjectType, column string) str
 	default: // the purpose is the sender's, and says nothing of the recipient's
 		byName("forwards", "NULL")
 	}
-	return strings.Join(calls, " AND ")
-}
-
-func builtin(name string) schema.SubjectType {
-	return schema.SubjectType{Schema: "pg_catalog", Name: name}
+	return strings.Join(calls, " IS NOT FALSE AND ") + " IS NOT FALSE"
 }
 
 // words says what admits does.

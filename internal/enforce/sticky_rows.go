@@ -129,7 +129,7 @@ func (p *protector) admitted(st *sticky, sites []*lineage.Site, subject subjectC
 		p.fail(&denial{reason: byError, message: fmt.Sprintf("the subject column %q of %s is of a type that cannot hold the ids of people with preferences", subject.name, table),
 			hint: "Give the table another `subject` in the mapping."})
 	}
-	return st.admits(subject.kind, base, column)
+	return st.admits(p.view, subject.kind, base, column)
 }
 
 // outside lifts a condition from the relations that are known to have another subject. One that is newer than the

@@ -53,7 +53,7 @@ type change struct {
 	id       int64
 	event    string
 	kinds    map[string]*kind
-	saved    map[savedTerms]storedTerms
+	saved    map[savedTerms]int32
 	prepared map[[2]string]bool // by kind and action
 }
 
@@ -69,7 +69,7 @@ func (s *Store) change(ctx context.Context, event string, o Options, work func(*
 	if o.Source != "" && checkID(o.Source) != nil {
 		return Outcome{}, refuse("the source of a change must be text of at most %d bytes", longestID)
 	}
-	c := &change{Store: s, Options: o, event: event, kinds: map[string]*kind{}, saved: map[savedTerms]storedTerms{}, prepared: map[[2]string]bool{}}
+	c := &change{Store: s, Options: o, event: event, kinds: map[string]*kind{}, saved: map[savedTerms]int32{}, prepared: map[[2]string]bool{}}
 	err := s.duties.Transact(ctx, true, func(tx pgx.Tx) error {
 		c.tx = tx
 		if err := tx.QueryRow(ctx, "SELECT nextval('pgepal.changes')").Scan(&c.id); err != nil {
@@ -101,28 +101,15 @@ func (s *Store) change(ctx context.Context, event string, o Options, work func(*
 	return c.Outcome, nil
 }
 
-// enter readies a kind for new terms, and gives it and the vocabulary's purposes the numbers that they lack.
+// enter readies a kind for new terms.
 func (c *change) enter(ctx context.Context, k *kind) error {
 	c.kinds[k.name] = k
-	if _, err := c.tx.Exec(ctx, "SELECT pg_advisory_xact_lock_shared($1, hashtext($2))", demandsLock, k.name); err != nil {
-		return err
-	}
-	if _, err := c.tx.Exec(ctx, `INSERT INTO pgepal.kinds AS k (kind, purposes)
-		SELECT $1, $2 WHERE NOT EXISTS (SELECT FROM pgepal.kinds WHERE kind = $1 AND purposes @> $2)
-		ON CONFLICT (kind) DO UPDATE SET purposes = k.purposes || ARRAY(SELECT unnest($2) EXCEPT SELECT unnest(k.purposes))`, k.name, c.purposes().IDs()); err != nil {
-		return err
-	}
-	return c.tx.QueryRow(ctx, "SELECT number, purposes FROM pgepal.kinds WHERE kind = $1", k.name).Scan(&k.number, &k.purposes)
+	_, err := c.tx.Exec(ctx, "SELECT pg_advisory_xact_lock_shared($1, hashtext($2))", demandsLock, k.name)
+	return err
 }
 
-// storedTerms are terms as a subject's row refers to them.
-type storedTerms struct {
-	id   int32
-	bits int64
-}
-
-// terms stores terms that subjects of a kind are to have, unless they could not be kept.
-func (c *change) terms(ctx context.Context, k *kind, m *meaning) (stored storedTerms, err error) {
+// terms stores terms that subjects of a kind are to have, unless they could not be kept. It returns their id.
+func (c *change) terms(ctx context.Context, k *kind, m *meaning) (stored int32, err error) {
 	if stored, known := c.saved[savedTerms{k.name, m}]; known {
 		return stored, nil
 	}
@@ -132,8 +119,8 @@ func (c *change) terms(ctx context.Context, k *kind, m *meaning) (stored storedT
 			return stored, err
 		}
 	}
-	m.Vocabulary, stored.bits = c.purposes().IDs(), m.bits(k.purposes)
-	if stored.id, err = m.save(ctx, c.tx); err != nil {
+	m.Vocabulary = c.purposes().IDs()
+	if stored, err = m.save(ctx, c.tx); err != nil {
 		return stored, err
 	}
 	for _, warning := range m.warnings {

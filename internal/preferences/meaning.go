@@ -134,19 +134,6 @@ func (m *meaning) demands() []string {
 	return demands
 }
 
-// bits has the highest bit set if the terms allow the first of some purposes, and so on down.
-func (m *meaning) bits(purposes []string) (bits int64) {
-	if m.Purposes == nil {
-		return -1
-	}
-	for place, purpose := range purposes[:min(len(purposes), catalog.PurposeBits)] {
-		if slices.Contains(m.Purposes, purpose) {
-			bits |= 1 << (catalog.PurposeBits - 1 - place)
-		}
-	}
-	return bits
-}
-
 // save returns the id of the terms, which all who have them share.
 func (m *meaning) save(ctx context.Context, tx pgx.Tx) (id int32, err error) {
 	whole, err := json.Marshal(m)

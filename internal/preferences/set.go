@@ -92,7 +92,7 @@ func (s *Store) changeOne(ctx context.Context, event string, subject Subject, o 
 		} else {
 			a := agreement{spellings: spelt}
 			if a.terms, err = c.terms(ctx, k, m); err == nil {
-				fields["terms"], err = a.terms.id, c.put(ctx, k, []agreement{a})
+				fields["terms"], err = a.terms, c.put(ctx, k, []agreement{a})
 			}
 		}
 		if err != nil {

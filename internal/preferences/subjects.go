@@ -36,10 +36,6 @@ type kind struct {
 	// types has those of their subject columns. The first that can read an id gives the subject its own spelling,
 	// so those come last that take any text.
 	types []schema.SubjectType
-
-	// number and purposes are as in pgepal.kinds, once a change has entered the kind.
-	number   int32
-	purposes []string
 }
 
 type subjectTable struct {

@@ -14,8 +14,9 @@ func harmlessSQL() string {
 	for _, name := range []string{"text", "citext", "numeric", "bytea"} {
 		spellings = append(spellings, strings.Replace(regexp.QuoteMeta(SubjectType{Schema: "pg_catalog", Name: name}.Spelling(hole)), hole, column, 1))
 	}
-	call := `(?:pgepal\.allows_int[48]\([0-9]+, ` + column + `, [0-9]+\)` +
-		`|pgepal\.(?:allows|forwards)\(` + text + `, (?:` + strings.Join(spellings, "|") + `), (?:` + text + `|NULL)\) IS NOT FALSE)`
+	spelt := `(?:` + strings.Join(spellings, "|") + `)`
+	call := `pgepal\.(?:` + filterPrefix + `[0-9a-f]{16}\((?:` + column + `|` + spelt + `)` +
+		`|(?:allows|forwards)\(` + text + `, ` + spelt + `, (?:` + text + `|NULL))\) IS NOT FALSE`
 	var forms []string
 	for _, form := range []string{reachedSQL([]string{hole}), checkedSQL([]string{hole}, nil)} {
 		forms = append(forms, strings.Replace(regexp.QuoteMeta(form), hole, `\(`+call+`(?: AND `+call+`)*\)`, 1))

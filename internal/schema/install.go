@@ -146,14 +146,13 @@ func Plan(ctx context.Context, db Querier, m *mapping.Mapping, proxyRole string)
 		"REVOKE ALL ON ALL FUNCTIONS IN SCHEMA pgepal FROM PUBLIC",
 		revokeDefaults("SCHEMA pgepal", "ALL TABLES IN SCHEMA pgepal", "ALL SEQUENCES IN SCHEMA pgepal", "FUNCTION pgepal.truncated()", "FUNCTION "+proxyFunctions),
 		"GRANT USAGE ON SCHEMA pgepal TO PUBLIC",
-		// Only a function that runs as its owner gives a caller anything.
+		// Only a function that runs as its owner gives a caller anything. Of those, clients need the filters, which
+		// answer only yes or no. The proxy lets no statement call them itself.
 		`DO $$ DECLARE f regprocedure; BEGIN
-    FOR f IN SELECT oid FROM pg_proc WHERE pronamespace = 'pgepal'::regnamespace AND NOT prosecdef LOOP
+    FOR f IN SELECT oid FROM pg_proc WHERE pronamespace = 'pgepal'::regnamespace AND (NOT prosecdef OR proname ~ '^(allows|forwards)') LOOP
         EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO PUBLIC', f);
     END LOOP;
 END $$`,
-		// Filters run as the client, and these answer only yes or no. The proxy lets no statement call them itself.
-		"GRANT EXECUTE ON FUNCTION pgepal.allows, pgepal.allows_int4, pgepal.allows_int8, pgepal.forwards TO PUBLIC",
 		"GRANT EXECUTE ON FUNCTION " + proxyFunctions + " TO " + Identifier(proxyRole),
 		"GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA pgepal TO " + Identifier(proxyRole),
 		"GRANT USAGE ON ALL SEQUENCES IN SCHEMA pgepal TO " + Identifier(proxyRole),
@@ -190,7 +189,7 @@ func planTriggers(ctx context.Context, db Querier, m *mapping.Mapping) (steps []
 	if err != nil {
 		return nil, err
 	}
-	n := layout.needs()
+	n, kinds := layout.needs(), subjectTypes{}
 	for _, t := range layout.Tables {
 		step := Step{What: "triggers on " + t.Name.String(), Table: t.Name.String()}
 		if n.groups[t] {
@@ -211,13 +210,20 @@ func planTriggers(ctx context.Context, db Querier, m *mapping.Mapping) (steps []
 			name := n.trackerOf(t, shape)
 			step.SQL = slices.Concat(step.SQL, release(t, name, tracked), sql, rekey(t, shape, before), register(t, name, shape))
 		}
-		sql, err := preferencesSQL(ctx, db, t, existing)
+		sql, err := preferencesSQL(ctx, db, t, existing, kinds)
 		if err != nil {
 			return nil, err
 		}
 		if step.SQL = append(step.SQL, sql...); step.SQL != nil {
 			steps = append(steps, step)
 		}
+	}
+	filters, err := filtersSQL(ctx, db, m, kinds)
+	if err != nil {
+		return nil, err
+	}
+	if filters != nil {
+		steps = append(steps, Step{What: "filters for people's preferences", SQL: filters})
 	}
 	const note = "SELECT pgepal.note_intact(NULL)"
 	if len(tracked) > 0 {

@@ -44,8 +44,8 @@ func ThirdParty(m *mapping.Mapping, userCategory string) bool {
 }
 
 // preferencesSQL gives a table the PreferencesTrigger, unless it gets its parent's. A table that could not carry
-// duties gets none, and terms that ask for one are then refused with the reason.
-func preferencesSQL(ctx context.Context, db Querier, t *Table, existing triggersByTable) ([]string, error) {
+// duties gets none, and terms that ask for one are then refused with the reason. It notes the subject's type in kinds.
+func preferencesSQL(ctx context.Context, db Querier, t *Table, existing triggersByTable, kinds subjectTypes) ([]string, error) {
 	column, kind := t.Subject()
 	if t.partition {
 		_, copied := existing[t.Parents[0].OID][PreferencesTrigger]
@@ -66,6 +66,9 @@ func preferencesSQL(ctx context.Context, db Querier, t *Table, existing triggers
 		return nil, err
 	}
 	typ, err := ReadSubjectType(ctx, db, t.SQL(), column)
+	if err == nil && !slices.Contains(kinds[kind], typ) {
+		kinds[kind] = append(kinds[kind], typ)
+	}
 	if errors.As(err, new(*UnfitSubjectError)) || err == nil && len(shape.Key) == 0 {
 		return remove, nil
 	} else if err != nil {

@@ -92,12 +92,16 @@ func createFunction(name, attributes, file string, data map[string]any) (string,
 	if err := bodies.ExecuteTemplate(&body, file, data); err != nil {
 		return "", err
 	}
+	return fmt.Sprintf("CREATE OR REPLACE FUNCTION pgepal.%s() RETURNS trigger LANGUAGE plpgsql\nSET search_path = pg_catalog, pg_temp%s AS %s",
+		name, attributes, dollarQuoted(body.String())), nil
+}
+
+func dollarQuoted(body string) string {
 	quote := "$body$"
-	for strings.Contains(body.String(), quote) {
+	for strings.Contains(body, quote) {
 		quote = quote[:len(quote)-1] + "_$"
 	}
-	return fmt.Sprintf("CREATE OR REPLACE FUNCTION pgepal.%s() RETURNS trigger LANGUAGE plpgsql\nSET search_path = pg_catalog, pg_temp%s AS %s\n%s%[3]s",
-		name, attributes, quote, body.String()), nil
+	return quote + "\n" + body + quote
 }
 
 // checkSQL gives a group's tables the trigger that reads the ruling. Partitions get their parent's.

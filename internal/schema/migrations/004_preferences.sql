@@ -13,20 +13,10 @@ CREATE TABLE pgepal.terms (
 
 CREATE SEQUENCE pgepal.changes;
 
--- Numbers for each kind of subject and, by their places in the array, for purposes. Both are only ever added to.
-CREATE TABLE pgepal.kinds (
-    number   integer GENERATED ALWAYS AS IDENTITY,
-    kind     text PRIMARY KEY,
-    purposes text[] NOT NULL
-);
-
 -- The terms in force. A subject has a row for its own id, and one for each other way in which a column spells it.
 CREATE TABLE pgepal.subjects (
     change             bigint NOT NULL,
-    -- The spelling, the kind and the purposes once more as numbers, for the filters on integer columns.
-    number             bigint,
-    purpose_bits       bigint NOT NULL,
-    kind_number        integer NOT NULL,
+    number             bigint,  -- the spelling once more, for the filters on integer columns
     terms              integer NOT NULL,
     -- Copied from the terms: a join would make the filter three times as dear.
     downstream         boolean NOT NULL,
@@ -37,7 +27,6 @@ CREATE TABLE pgepal.subjects (
     recipient_purposes text[] COLLATE "C",
     PRIMARY KEY (spelling, kind)
 );
-CREATE INDEX subjects_by_number ON pgepal.subjects (number, kind_number) INCLUDE (purpose_bits) WHERE number IS NOT NULL;
 CREATE INDEX subjects_by_other_spelling ON pgepal.subjects (subject, kind) WHERE spelling <> subject;
 CREATE INDEX subjects_by_change ON pgepal.subjects (change);
 CREATE INDEX subjects_by_terms ON pgepal.subjects (terms);
@@ -73,22 +62,6 @@ BEGIN
     WHERE spelling OPERATOR(pg_catalog.=) id COLLATE pg_catalog."C" AND kind OPERATOR(pg_catalog.=) of_kind COLLATE pg_catalog."C";
 END $$;
 
-CREATE FUNCTION pgepal.allows_int4(of_kind integer, id integer, place integer) RETURNS boolean
-LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER AS $$
-BEGIN
-    PERFORM FROM pgepal.subjects WHERE number OPERATOR(pg_catalog.=) id AND kind_number OPERATOR(pg_catalog.=) of_kind
-        AND (purpose_bits OPERATOR(pg_catalog.<<) place) OPERATOR(pg_catalog.>=) 0;
-    RETURN NOT FOUND;
-END $$;
-
-CREATE FUNCTION pgepal.allows_int8(of_kind integer, id bigint, place integer) RETURNS boolean
-LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER AS $$
-BEGIN
-    PERFORM FROM pgepal.subjects WHERE number OPERATOR(pg_catalog.=) id AND kind_number OPERATOR(pg_catalog.=) of_kind
-        AND (purpose_bits OPERATOR(pg_catalog.<<) place) OPERATOR(pg_catalog.>=) 0;
-    RETURN NOT FOUND;
-END $$;
-
 -- The purpose is a third party's, or else NULL.
 CREATE FUNCTION pgepal.forwards(of_kind text, id text, purpose text, OUT allowed boolean)
 LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER AS $$
@@ -100,7 +73,7 @@ END $$;
 
 -- After an import, so that no filter keeps a plan that was made while the subjects were few.
 CREATE FUNCTION pgepal.analyze_subjects() RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-    ANALYZE pgepal.subjects (change, number, kind_number, terms, kind, spelling, subject)
+    ANALYZE pgepal.subjects (change, number, terms, kind, spelling, subject, purposes)
 $$;
 
 -- An id as a value of the type of the second argument, or NULL if it is none.
