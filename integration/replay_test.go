@@ -91,9 +91,27 @@ func TestReplayReportsWhatWouldChangeAndNothingElse(t *testing.T) {
 	}
 	eventually(t, "the shared copy gives the same", func() bool { return len(d.replayed(t, "--shared --since 1h", birthDates...)) == 1 })
 	d.wantCommand(t, "audit replay", 2, "--policy")
-	d.wantCommand(t, "audit replay --policy gone.xml", 1, "gone.xml")
+	d.wantCommand(t, "audit replay --policy gone.xml", 1, "pgepal: cannot read the policy gone.xml: no such file")
 
 	// Edited in place and under the same revision, the policy is not taken for the one that decided.
 	d.edit(t, "policy.xml", `<data-category refid="contact"/>`, `<data-category refid="email"/>`)
 	d.wantCommand(t, "audit replay --policy "+filepath.Join(d.Dir, "policy.xml"), 1, "Newly denied: 1 statement", "SELECT address", "Undetermined", "neither the mapping's nor the new one")
+}
+
+func TestReplayAndExplainNeedOnlyTheSecretsThatTheyUse(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, setup{})
+	query(t, d.Proxy.connect(t, "storefront", forPayment), recordedRead)
+	d.stop(t)
+	writeFile(t, d.File, readFile(t, d.File)+`console: {listen: "127.0.0.1:0", token: "${PGEPAL_UNSET_TOKEN}"}`+"\n")
+	d.wantCommand(t, "explain --role storefront TABLE/**/products", 0, "allow")
+	d.wantCommand(t, "check", 1, "PGEPAL_UNSET_TOKEN")
+
+	d.edit(t, "deploymap.yaml", "upstream: postgres", "upstream: ${PGEPAL_UNSET_SCHEME}")
+	replay := "audit replay --policy " + filepath.Join(d.Dir, "policy.xml")
+	if out := d.wantCommand(t, replay, 0, "No difference in 1 recorded statement"); strings.Contains(out, "neither") {
+		t.Errorf("the policy in force was not recognised:\n%s", out)
+	}
+	d.wantCommand(t, replay+" --shared", 1, "PGEPAL_UNSET_SCHEME")
+	d.wantCommand(t, "explain --role storefront TABLE/**/products", 1, "PGEPAL_UNSET_SCHEME")
 }

@@ -76,11 +76,11 @@ func (r *auditReplay) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	proposed, err := mapping.LoadWith(place.mapping, r.policy)
+	proposed, err := mapping.LoadOffline(place.mapping, r.policy)
 	if err != nil {
 		return err
 	}
-	current, _ := mapping.Load(place.mapping) // without it, less can be told, and the summary says so
+	current, _ := mapping.LoadOffline(place.mapping, "") // without it, less can be told, and the summary says so
 	r.replayer = enforce.NewReplayer(proposed, current)
 	defer r.replayer.Close()
 	source, pass, done, err := r.open(cmd.Context(), place, append(slices.Clone(forceKinds), journalfile.Statement))

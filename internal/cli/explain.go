@@ -14,6 +14,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/internal/sqltext"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 type explainFlags struct {
@@ -65,7 +66,11 @@ func explain(cmd *cobra.Command, flags explainFlags, args []string) error {
 	if err != nil {
 		return err
 	}
-	m, err := loadMapping(cmd)
+	path, err := configPath(cmd)
+	if err != nil {
+		return err
+	}
+	m, err := mapping.LoadWith(path, "")
 	if err != nil {
 		return err
 	}

@@ -84,7 +84,7 @@ func (l *loader) keys(s section) (keys []Key) {
 	for _, key := range found {
 		keys = append(keys, Key(key))
 	}
-	if secret := l.secret(s.get("secret"), "secret"); len(secret) >= shortestSecret {
+	if secret := l.secret(s.get("secret"), "secret", toDecide); len(secret) >= shortestSecret {
 		keys = append(keys, Key{Key: []byte(secret)})
 	} else if secret != "" {
 		l.fail(s.get("secret"), "secret must have at least %d bytes, or tokens could be forged by guessing it", shortestSecret)

@@ -48,7 +48,7 @@ func (l *loader) obligation(e entry) *Obligation {
 	o.ValidFrom, o.ValidUntil, o.ValidFor = s.moment("valid_from"), s.moment("valid_until"), s.span("valid_for", 0)
 	o.Once, o.Before = s.flag("once"), s.choice("when", "before", "after") == "before"
 	o.Purposes = l.terms(s.get("purposes"), purpose)
-	o.URL, o.Secret = l.webhook(s.get("url")), l.secret(s.get("secret"), "secret")
+	o.URL, o.Secret = l.webhook(s.get("url")), l.secret(s.get("secret"), "secret", toServe)
 	o.On = s.triggers(o)
 	if o.Do != "" && len(o.On) > 0 {
 		s.checkAction(o)
@@ -196,7 +196,7 @@ func (l *loader) afterDays(n *yaml.Node, defined *engine.ObligationType) string 
 
 // webhook does not quote the URL, which often holds a token.
 func (r *reader) webhook(n *yaml.Node) string {
-	text := r.secret(n, "url")
+	text := r.secret(n, "url", toServe)
 	if u, err := url.Parse(text); text != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
 		r.fail(n, "url must start with https:// or http://, and name a host")
 	}

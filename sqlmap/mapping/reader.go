@@ -15,6 +15,7 @@ import (
 // reader is a yamlfile.Reader for a mapping, whose messages hold no password.
 type reader struct {
 	file     string
+	use      use
 	sha256   [32]byte // of the file, once it is read
 	problems problem.List
 	warnings problem.List

@@ -36,7 +36,7 @@ var upstreamCauses = [][2]string{
 }
 
 func (r *reader) upstream(n *yaml.Node) string {
-	text := r.secret(n, "upstream")
+	text := r.secret(n, "upstream", toDecide)
 	if text == "" {
 		return ""
 	}
@@ -99,7 +99,7 @@ func (r *reader) console(n *yaml.Node) Console {
 	}
 	s := r.section(n, "console", "listen", "token")
 	listen := s.require("listen", "127.0.0.1:6544")
-	return Console{r.hostPort(listen, r.text(listen, "listen")), r.secret(s.require("token", `"${PGEPAL_TOKEN}"`), "token")}
+	return Console{r.hostPort(listen, r.text(listen, "listen")), r.secret(s.require("token", `"${PGEPAL_TOKEN}"`), "token", toServe)}
 }
 
 func (r *reader) metrics(n *yaml.Node) Metrics {

@@ -88,14 +88,15 @@ func (r *reader) hostPort(n *yaml.Node, text string) string {
 var variablePattern = regexp.MustCompile(`\$\{(?:([A-Za-z_]\w*)\})?`)
 
 // secret is text with each ${NAME} replaced from the environment. What it returns must appear in no message.
-func (r *reader) secret(n *yaml.Node, what string) string {
+// For a lesser use than the least that needs it, it is empty if a variable is not set.
+func (r *reader) secret(n *yaml.Node, what string, least use) string {
 	text, complete := r.text(n, what), true
 	expanded := variablePattern.ReplaceAllStringFunc(text, func(reference string) string {
 		name := strings.Trim(reference, "${}")
 		value, set := os.LookupEnv(name)
 		if name == "" {
 			r.fail(n, "%s has a ${ that is not of the form ${NAME}, with only letters, digits and _ in the name", what)
-		} else if !set {
+		} else if !set && r.use <= least {
 			r.fail(n, "%s needs the environment variable %s, which is not set; export it before starting pgepal", what, name)
 		}
 		complete = complete && set
