@@ -81,6 +81,9 @@ func Unmasking(m *mapping.Mapping, login *mapping.Login, outcome obligations.Out
 }
 
 func (d denial) forRuling() []Change {
+	if changes := d.forGlobalCondition(); changes != nil {
+		return changes
+	}
 	return slices.Concat(d.redeclared(), d.attributes(), d.forUserCategory(), d.newRules(d.blocked()))
 }
 

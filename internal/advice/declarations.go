@@ -103,17 +103,29 @@ func (d denial) attributes() (changes []Change) {
 	return changes
 }
 
-func (d denial) meeting(q question, rule *engine.Rule) []Change {
-	var text string
-	for _, r := range Reads(rule.Conditions()...) {
-		switch source := d.m.Containers[r.Container][r.ID]; {
-		case q.FromRow(r.Container):
-		case !Supplied(d.m, q.table, r.Container):
-			return []Change{d.sourceFor(q, rule, r.Container)}
-		case source != nil && source.From == "session":
-			text += d.set(source.Setting, example(r, rule))
+const declareTrueValue = " Declare what it reads, with the true value in place of this example."
+
+// declarations sets the attributes that conditions read and the client gives. To meet them, it takes their own values as examples.
+func (d denial) declarations(q question, toMeet bool, conditions ...*engine.Expr) (text string) {
+	for _, r := range Reads(conditions...) {
+		if source := d.m.Containers[r.Container][r.ID]; !q.FromRow(r.Container) && source != nil && source.From == "session" {
+			value := examples[r.Type]
+			if toMeet {
+				value = example(r, conditions)
+			}
+			text += d.set(source.Setting, value)
 		}
 	}
+	return text
+}
+
+func (d denial) meeting(q question, rule *engine.Rule) []Change {
+	for _, r := range Reads(rule.Conditions()...) {
+		if !Supplied(d.m, q.table, r.Container) {
+			return []Change{d.sourceFor(q, "The rule "+rule.ID, r.Container)}
+		}
+	}
+	text := d.declarations(q, rule.Ruling == engine.Allow, rule.Conditions()...)
 	words := "The rule " + rule.ID + " says: " + RuleInWords(d.m.Policy, rule)
 	if project := d.projectFor(rule); project != "" {
 		text += d.set("epal.project", project)
@@ -127,7 +139,7 @@ func (d denial) meeting(q question, rule *engine.Rule) []Change {
 	}
 	switch {
 	case text != "":
-		return []Change{{Kind: Declaration, Text: text, Summary: words + " Declare what it reads, with the true value in place of this example."}}
+		return []Change{{Kind: Declaration, Text: text, Summary: words + declareTrueValue}}
 	case wanted != nil:
 		return []Change{{Kind: Other, Summary: words}}
 	}
@@ -152,10 +164,10 @@ var examples = map[engine.Type]string{
 	engine.Date: "2000-01-01", engine.Time: "12:00:00", engine.DateTime: "2000-01-01T12:00:00",
 }
 
-// example returns a value that an allow rule compares the attribute with, or else any of its type.
-func example(r Reference, rule *engine.Rule) string {
+// example returns a value that one of the conditions compares the attribute with, or else any of its type.
+func example(r Reference, conditions []*engine.Expr) string {
 	seen := map[*engine.Expr]bool{}
-	for pending := rule.Conditions(); len(pending) > 0 && rule.Ruling == engine.Allow; pending = pending[1:] {
+	for pending := slices.Clone(conditions); len(pending) > 0; pending = pending[1:] {
 		e := pending[0]
 		if seen[e] {
 			continue

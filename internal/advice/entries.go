@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -117,8 +116,8 @@ func (d denial) forLimit() []Change {
 }
 
 // sourceFor gives a source to a container that has none: SQL over the row where other tables give it so.
-func (d denial) sourceFor(q question, rule *engine.Rule, container string) Change {
-	summary := fmt.Sprintf("The rule %s reads the container %s, which has no source here. ", rule.ID, container)
+func (d denial) sourceFor(q question, reader, container string) Change {
+	summary := fmt.Sprintf("%s reads the container %s, which has no source here. ", reader, container)
 	perRow := false
 	for _, table := range d.m.Tables {
 		perRow = perRow || table.Containers[container] != nil && q.table != nil

@@ -65,7 +65,7 @@ func apply(t *testing.T, change advice.Change) {
 		lines := strings.SplitAfter(text, "\n")
 		at := change.Line - 1
 		if change.Line == 0 {
-			if at = slices.Index(lines, "</epal-policy>\n"); at < 0 {
+			if at = max(slices.Index(lines, "</epal-policy>\n"), slices.Index(lines, "]}\n")); at < 0 {
 				at = len(lines)
 			}
 		}

@@ -63,6 +63,9 @@ func (q question) taken(outcome obligations.Outcome) []engine.Step {
 			return ways[i : i+1]
 		}
 	}
+	if q.stoppedByGlobal() {
+		return []engine.Step{{Ruling: map[bool]engine.Ruling{true: engine.Error, false: engine.Deny}[q.access.Ruling == engine.Error.String()]}}
+	}
 	if q.passes() {
 		return slices.DeleteFunc(ways, func(way engine.Step) bool { return !q.Permits(way) })
 	}

@@ -13,6 +13,8 @@ type question struct {
 	engine.Request
 	Prospect
 	access obligations.Access
+	// unless is the global condition's negation where that depends on the connection. The Prospect takes it to be false.
+	unless *engine.Expr
 }
 
 func tableOf(m *mapping.Mapping, access obligations.Access) *mapping.Table {
@@ -25,7 +27,11 @@ func ask(m *mapping.Mapping, access obligations.Access, userCategory string, pur
 	for _, category := range access.Categories {
 		for _, purpose := range purposes {
 			request := engine.Request{UserCategory: userCategory, DataCategory: category, Purpose: purpose, Action: m.Actions[mapping.Op(access.Op)]}
-			all = append(all, question{request, Foresee(m, table, request), access})
+			q := question{Request: request, Prospect: Foresee(m, table, request), access: access}
+			if first := q.Ways()[0]; first.Rule == nil && !q.Permits(first) && q.readsConnection(first) {
+				q.unless, q.Steps = first.When, q.Steps[1:]
+			}
+			all = append(all, q)
 		}
 	}
 	return all

@@ -4,23 +4,14 @@ import (
 	"encoding/xml"
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/pgepal/pgepal/engine"
 )
 
-// ruleText writes an allow rule without conditions in the form of the policy's file, indented as such files are.
-func ruleText(policy *engine.Policy, rule *engine.Rule) string {
-	text := ruleXML(rule)
-	if extension := strings.ToLower(filepath.Ext(policy.File())); policy.Model() != "epal" || slices.Contains([]string{".yaml", ".yml", ".json"}, extension) {
-		text = ruleYAML(rule, policy.Model() == byPrecedence)
-	}
-	return "  " + strings.ReplaceAll(strings.TrimSuffix(text, "\n"), "\n", "\n  ") + "\n"
-}
-
-func ruleYAML(rule *engine.Rule, withPrecedence bool) string {
+// ruleYAML and ruleXML write an allow rule without conditions.
+func ruleYAML(rule *engine.Rule, withPrecedence bool) keys {
 	entry := keys{"id", rule.ID, "allow", oneOrList(rule.Actions), "users", oneOrList(rule.UserCategories),
 		"data", oneOrList(rule.DataCategories), "purposes", oneOrList(rule.Purposes)}
 	if withPrecedence {
@@ -41,7 +32,7 @@ func ruleYAML(rule *engine.Rule, withPrecedence bool) string {
 	if owed != nil {
 		entry = append(entry, "obligations", owed)
 	}
-	return asYAML([]any{entry})
+	return entry
 }
 
 func ruleXML(rule *engine.Rule) string {

@@ -20,7 +20,22 @@ func (d denial) newRules(blocked []question) []Change {
 	for _, q := range blocked {
 		before = d.earlier(before, q.obstacle(d.Outcome))
 	}
-	return d.inserting(d.rulesFor(blocked), before, "")
+	return d.inserting(d.rulesFor(blocked), before, d.overtaking(blocked, before))
+}
+
+// overtaking names the allow rules whose conditions and obligations would be lost to new rules that go before another.
+func (d denial) overtaking(blocked []question, before *engine.Rule) string {
+	var lost []string
+	for _, rule := range d.m.Policy.Rules() {
+		if before != nil && d.earlier(before, rule) == before && rule.Ruling == engine.Allow && len(rule.Conditions())+len(rule.Obligations) > 0 &&
+			slices.ContainsFunc(blocked, func(q question) bool { return d.m.Policy.Covers(rule, q.Request) }) {
+			lost = append(lost, rule.ID)
+		}
+	}
+	if lost == nil {
+		return ""
+	}
+	return " For this data, in every table, the conditions and obligations of " + list(lost, "and") + " then no longer hold."
 }
 
 // obstacle returns the first rule that would decide the question, and not allow it, before a new one is reached.
@@ -134,7 +149,7 @@ func (d denial) inserting(rules []*engine.Rule, before *engine.Rule, remark stri
 	change.Summary += remark
 	for _, rule := range rules {
 		rule.Precedence = precedence
-		change.Text += ruleText(d.m.Policy, rule)
 	}
+	change.Text = rulesText(d.m.Policy, rules, change.Line == 0)
 	return []Change{change}
 }

@@ -1,6 +1,8 @@
 package advice
 
 import (
+	"encoding/json"
+	"slices"
 	"strings"
 
 	"gopkg.in/yaml.v3"
@@ -44,6 +46,30 @@ func asYAML(value any) string {
 	_ = encoder.Encode(node(value)) // it writes to memory
 	_ = encoder.Close()
 	return text.String()
+}
+
+// asJSON keeps the keys in their order.
+func asJSON(value any) string {
+	var parts []string
+	pairs := func(items []any) string {
+		for pair := range slices.Chunk(items, 2) {
+			parts = append(parts, asJSON(pair[0])+": "+asJSON(pair[1]))
+		}
+		return "{" + strings.Join(parts, ", ") + "}"
+	}
+	switch v := value.(type) {
+	case keys:
+		return pairs(v)
+	case inline:
+		return pairs(v)
+	case []any:
+		for _, item := range v {
+			parts = append(parts, asJSON(item))
+		}
+		return "[" + strings.Join(parts, ", ") + "]"
+	}
+	text, _ := json.Marshal(value) // strings, their lists and numbers always encode
+	return string(text)
 }
 
 // oneOrList writes a single id without brackets.

@@ -149,12 +149,9 @@ func (x explainer) changes(text io.Writer, e enforce.Explanation) {
 	fmt.Fprintf(text, "\n  %s\n", x.bold(heading))
 	for i, change := range e.Changes {
 		writeWrapped(text, fmt.Sprintf("  %d. ", i+1), "     ", change.Summary)
-		indent := "       "
-		if strings.HasPrefix(change.Text, "  ") { // a rule comes indented for its file
-			indent = indent[2:]
-		}
+		own := strings.TrimSuffix(change.Text, strings.TrimLeft(change.Text, " ")) // a rule comes indented for its file
 		for line := range strings.Lines(change.Text) {
-			fmt.Fprintln(text, indent+inert(strings.TrimSuffix(line, "\n")))
+			fmt.Fprintln(text, "       "+inert(strings.TrimPrefix(strings.TrimSuffix(line, "\n"), own)))
 		}
 	}
 }
