@@ -3,11 +3,11 @@ package check
 import (
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
-	"github.com/pgepal/pgepal/internal/problem"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -46,8 +46,10 @@ func (c *checker) suggestName(name mapping.Name, candidates []string) string {
 		}
 	}
 	suggestion := c.suggest(name.String(), candidates)
-	if strings.Contains(suggestion, `\"`) { // a name as in SQL has its own quotes, and needs no more
-		return "; did you mean " + problem.Nearest(name.String(), candidates) + "?"
+	for _, candidate := range candidates {
+		if strings.Contains(candidate, `"`) { // a name as in SQL has its own quotes, and needs no more
+			suggestion = strings.Replace(suggestion, strconv.Quote(candidate), candidate, 1)
+		}
 	}
 	return suggestion
 }

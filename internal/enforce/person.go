@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -142,7 +143,7 @@ func (c *client) membership(who facts.Asker) *denial {
 		d.hint = "The user is a member of: " + listed(own) + "."
 	}
 	if project == nil {
-		d.message, d.hint = "the declared project is not in the mapping", fmt.Sprintf("There is no %.80q%s %s", who.Project, problem.Suggest(who.Project, own), d.hint)
+		d.message, d.hint = "the declared project is not in the mapping", fmt.Sprintf("There is no %.80q%s %s", who.Project, cmp.Or(problem.DidYouMean(who.Project, own), "."), d.hint)
 	}
 	return d
 }

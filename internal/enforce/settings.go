@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -141,7 +142,7 @@ func (c *client) entitled(name, value string) *denial {
 		}
 		if !known.Has(id) {
 			d.message = "the declared " + what + " is not in the vocabulary"
-			d.hint = fmt.Sprintf("There is no %.80q%s %s", id, problem.Suggest(id, allowed()), d.hint)
+			d.hint = fmt.Sprintf("There is no %.80q%s %s", id, cmp.Or(problem.DidYouMean(id, allowed()), "."), d.hint)
 		}
 		return d
 	}

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/agnivade/levenshtein"
 )
 
 // Problem is one mistake. Line is 0 when it concerns the file as a whole.
@@ -49,28 +47,4 @@ func (l List) Error() string {
 		lines[i] = p.String()
 	}
 	return strings.Join(lines, "\n")
-}
-
-// longestCompared bounds the quadratic cost of an edit distance.
-const longestCompared = 256
-
-// Nearest returns the candidate that name most resembles, or "" if there is no candidate.
-func Nearest(name string, candidates []string) string {
-	name = strings.ToLower(name[:min(len(name), longestCompared)])
-	best, least := "", 0
-	for _, c := range candidates {
-		d := levenshtein.ComputeDistance(name, strings.ToLower(c))
-		if best == "" || d < least || d == least && c < best {
-			best, least = c, d
-		}
-	}
-	return best
-}
-
-// Suggest returns `; did you mean "x"?` to end a message with, or "" if there is no candidate.
-func Suggest(name string, candidates []string) string {
-	if nearest := Nearest(name, candidates); nearest != "" {
-		return fmt.Sprintf("; did you mean %q?", nearest)
-	}
-	return ""
 }

@@ -97,7 +97,7 @@ func (r *Reader) Choice(n *yaml.Node, what string, options ...string) string {
 	if lower := strings.ToLower(text); text == "" || slices.Contains(options, lower) {
 		return lower
 	}
-	r.Fail(n, "%s is one of %s, not %q%s", what, strings.Join(options, ", "), text, problem.Suggest(text, options))
+	r.Fail(n, "%s is one of %s, not %q%s", what, strings.Join(options, ", "), text, problem.DidYouMean(text, options))
 	return ""
 }
 

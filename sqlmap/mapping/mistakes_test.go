@@ -65,7 +65,7 @@ func TestMistakeIsReportedOnceWithItsLineCauseAndWayOut(t *testing.T) {
 		{login("pooled: maybe"), `1: pooled is true or false…`},
 		{login("user_categories: [Sales]"), `1: unknown user category "Sales"; did you mean "sales"?`},
 		{login("purposes: [paymnt], default_purpose: payment"), `1: unknown purpose "paymnt"; did you mean "payment"?`},
-		{login("purposes: [payment], default_purpose: service"), `1: default_purpose "service" is not within…did you mean "payment"?`},
+		{login("purposes: [payment], default_purpose: service"), `1: default_purpose "service" is not within…there is only "payment"`},
 
 		{"tables:\n  t: none\n  PUBLIC.T: none", `3: PUBLIC.T and t on line 2 are both the table public.t…`},
 		{"tables: {" + long + "a: none, " + long + "b: none}", `1: …are both the table…`},
@@ -103,7 +103,7 @@ func TestMistakeIsReportedOnceWithItsLineCauseAndWayOut(t *testing.T) {
 		{"obligations: {retention: delete}", `1: obligation retention must say what carries it out…`},
 		{"obligations: {retention: {do: anonymise}}", `1: do is one of…did you mean "anonymize"?`},
 		{"obligations: {retention: {do: delete}}", `1: obligation retention needs after_days…`},
-		{"obligations: {retention: {do: delete, after_days: 30}}", `1: unknown retention parameter "30"; did you mean "days"?`},
+		{"obligations: {retention: {do: delete, after_days: 30}}", `1: unknown retention parameter "30"; there is only "days"`},
 		{"obligations: {retention: {do: notify, url: example.com}}", `1: url must start with https://…`},
 		{"obligations: {retention: {do: log, url: 'https://example.com'}}", `1: url goes only with do: notify…`},
 

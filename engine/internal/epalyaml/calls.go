@@ -1,6 +1,7 @@
 package epalyaml
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -39,11 +40,7 @@ var (
 
 func (t *translator) call(name string, nodes []ast.Node) (_ term, err error) {
 	if !t.isFunction(name) {
-		known := slices.Concat(keys(bagFunctions), keys(textFunctions), keys(fixedForms), keys(parsers), keys(t.functions))
-		if name == "len" || name == "length" || name == "count" {
-			known = []string{"size"}
-		}
-		return term{}, fmt.Errorf("unknown function %q%s", name, problem.Suggest(name, known))
+		return term{}, t.unknownFunction(name)
 	}
 	args, texts := make([]term, len(nodes)), make([]string, len(nodes))
 	for i, n := range nodes {
@@ -64,6 +61,29 @@ func (t *translator) call(name string, nodes []ast.Node) (_ term, err error) {
 		return t.function(name, textFunctions[name], text, args)
 	}
 	return t.function(name, name, text, args)
+}
+
+const (
+	useSize = `did you mean "size"?`
+	present = "test for a value with size(Customer.Age) > 0"
+	noClock = "a policy has no clock: define a container with a date, such as Clock.Today, which the mapping fills with {from: now}"
+	noSpans = "there is no arithmetic on dates: let the mapping supply a number, such as Customer.Age"
+)
+
+// foreignFunctions are those of other languages, with what to do instead.
+var foreignFunctions = map[string]string{
+	"len": useSize, "length": useSize, "count": useSize, "exists": present, "has": present, "empty": present, "isempty": present,
+	"now": noClock, "today": noClock, "duration": noSpans, "days": noSpans, "years": noSpans, "year": noSpans, "age": noSpans,
+	"upper": "compare in lower case, with lower()",
+}
+
+func (s *scope) unknownFunction(name string) error {
+	if hint := foreignFunctions[strings.ToLower(name)]; hint != "" {
+		return fmt.Errorf("unknown function %q; %s", name, hint)
+	}
+	usual := slices.Concat(keys(bagFunctions), keys(textFunctions))
+	all := slices.Concat(usual, keys(fixedForms), keys(parsers), keys(s.functions))
+	return fmt.Errorf("unknown function %q%s", name, cmp.Or(problem.DidYouMean(name, all), "; the usual ones are "+strings.Join(slices.Sorted(slices.Values(usual)), ", ")))
 }
 
 func keys[V any](m map[string]V) []string { return slices.Collect(maps.Keys(m)) }
