@@ -290,3 +290,19 @@ func TestUsesAreCountedExactlyAcrossProxies(t *testing.T) {
 	wantHint(t, conn, "TABLE poisons", "default", "has spent its 20 uses")
 	wantRows(t, conn, presenting(tokenFor("bo", claims))+"; TABLE poisons", "7")
 }
+
+func TestAWriteUnderAGrantedUserCategoryOwesItsDuties(t *testing.T) {
+	t.Parallel()
+	keeping := func(table string) setup {
+		s := clinic("")
+		s.Files["terms.yaml"] += "\nobligations: {forget: }"
+		s.Files["policy.yaml"] += "\n  - {id: stock, allow: write, users: nurse, data: poison, obligations: [forget]}"
+		s.SQL += table
+		s.Mapping += "\nobligations: {forget: {do: delete, after: 30d}}"
+		return s
+	}
+	prepare(t, keeping("")).wantCommand(t, "serve", 1, "public.poisons, which has no primary key")
+	d := deploy(t, keeping("; ALTER TABLE poisons ADD PRIMARY KEY (id)"))
+	query(t, d.Proxy.connect(t, "ward"), presenting(tokenFor("ana", nil))+"; INSERT INTO poisons VALUES (8)")
+	d.wantCommand(t, "obligations list", 0, "public.poisons id=8 (forget, rule stock)")
+}

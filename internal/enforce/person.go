@@ -72,13 +72,7 @@ func (c *client) heldCategories(s *settings) []string {
 
 // grantableCategories returns every user category that the login could have, given the right credential.
 func (c *client) grantableCategories() []string {
-	var granted []string
-	for _, name := range c.login.Issuers {
-		for _, categories := range c.Mapping.Issuers[name].Grants {
-			granted = append(granted, categories...)
-		}
-	}
-	return c.withCategories(granted)
+	return c.withCategories(c.Mapping.UserCategories(c.login))
 }
 
 func (c *client) withCategories(more []string) []string {

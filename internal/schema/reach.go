@@ -31,11 +31,12 @@ func requests(m *mapping.Mapping, op mapping.Op, category string) (all []engine.
 	hierarchy, seen := m.Policy.Vocabulary().Purposes(), map[engine.Request]bool{}
 	purposes := hierarchy.IDs()
 	for _, login := range m.Logins {
+		users := m.UserCategories(login)
 		for _, purpose := range purposes {
 			if !slices.ContainsFunc(login.Purposes, func(p string) bool { return hierarchy.Within(purpose, p) }) {
 				continue
 			}
-			for _, user := range login.UserCategories {
+			for _, user := range users {
 				if r := (engine.Request{UserCategory: user, DataCategory: category, Purpose: purpose, Action: m.Actions[op]}); !seen[r] {
 					seen[r], all = true, append(all, r)
 				}

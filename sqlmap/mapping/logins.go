@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"maps"
 	"net/netip"
 	"path"
 	"slices"
@@ -23,6 +24,26 @@ func (m *Mapping) Login(role, applicationName string, addr netip.Addr) *Login {
 		}
 	}
 	return nil
+}
+
+// UserCategories returns every user category that a connection of a login can have: its own, and then those that a
+// credential can grant.
+func (m *Mapping) UserCategories(login *Login) []string {
+	all := slices.Clone(login.UserCategories)
+	for _, name := range login.Issuers {
+		issuer := m.Issuers[name]
+		if issuer == nil { // in a mapping with mistakes
+			continue
+		}
+		for _, value := range slices.Sorted(maps.Keys(issuer.Grants)) {
+			for _, id := range issuer.Grants[value] {
+				if !slices.Contains(all, id) {
+					all = append(all, id)
+				}
+			}
+		}
+	}
+	return all
 }
 
 func matches(pattern, name string) bool {
