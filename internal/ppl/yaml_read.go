@@ -18,12 +18,12 @@ type yamlReading struct {
 
 func (r *reading) readYAML(data []byte) {
 	y := yamlReading{r, &yamlfile.Reader{File: r.doc.File, Problems: &r.problems}}
-	root := y.Parse(yamlfile.FromJSON(data), termsNeed)
-	if root == nil {
-		return
-	}
-	for _, n := range yamlfile.Items(root) {
+	for _, n := range y.items(data) {
 		entries := y.Entries(n, "terms")
+		if slices.ContainsFunc(entries, func(e yamlfile.Entry) bool { return e.Name == "matches" }) {
+			y.agreement(n, entries)
+			continue
+		}
 		if slices.ContainsFunc(entries, func(e yamlfile.Entry) bool { return e.Name == "rules" }) {
 			y.Fail(n, "this has rules, which say who may use data; PPL's terms are needed here: %s", termsNeed)
 			continue
@@ -32,9 +32,30 @@ func (r *reading) readYAML(data []byte) {
 		y.Text(s.Get("description"), "description")
 		r.doc.Parts = append(r.doc.Parts, Part{ID: strings.TrimPrefix(y.word(s, "id"), "#"), Line: n.Line, Terms: y.terms(n, s, 0)})
 	}
-	if len(yamlfile.Items(root)) == 0 {
+}
+
+// items returns a node for each set of terms: one, a list, or a JSON object a line.
+func (y yamlReading) items(data []byte) []*yaml.Node {
+	if lines, is := y.JSONLines(data); is {
+		return lines
+	}
+	root := y.Parse(yamlfile.FromJSON(data), termsNeed)
+	if root != nil && len(yamlfile.Items(root)) == 0 {
 		y.Fail(root, "the list is empty; %s", termsNeed)
 	}
+	return yamlfile.Items(root)
+}
+
+// agreement reads an Agreement, as matching prints it in JSON.
+func (y yamlReading) agreement(n *yaml.Node, entries []yamlfile.Entry) {
+	s := y.SectionOf(n, entries, "the outcome of a match", []string{"policy", "matches", "sticky_policy", "mismatches"})
+	part := Part{Kind: Sticky, ID: y.word(s, "policy"), Line: n.Line, Mismatched: !y.Flag(s.Get("matches"), "matches")}
+	if part.Mismatched {
+		y.warn(n.Line, "this records a mismatch, so it has no terms and allows nothing")
+	} else if sticky := s.Require("sticky_policy", "{purposes: [order-processing]}"); sticky != nil {
+		part.Terms = y.terms(sticky, y.Section(sticky, "sticky_policy", termsKeys...), 0)
+	}
+	y.doc.Parts = append(y.doc.Parts, part)
 }
 
 var termsKeys = []string{"purposes", "obligations", "downstream"}

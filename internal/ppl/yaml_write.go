@@ -100,8 +100,11 @@ func (t *Terms) UnmarshalJSON(data []byte) error {
 		return errors.New("terms must be a JSON object")
 	}
 	doc, err := Read("terms", data)
-	if err == nil {
-		*t = doc.Parts[0].Terms
+	if err != nil {
+		return err
+	} else if doc.Parts[0].Mismatched {
+		return errors.New("the terms record a mismatch, so nobody has agreed to them")
 	}
-	return err
+	*t = doc.Parts[0].Terms
+	return nil
 }
