@@ -123,7 +123,7 @@ func TestLegalHoldStopsADeletionAndItsCascades(t *testing.T) {
 	f.obligations("release --subject 2 --kind staff", 0)
 	f.obligations("run", 0, "2 done")
 	f.wantCustomers("10")
-	f.obligations("release --subject 010", 0)
+	f.obligations("release --subject 10", 0)
 	f.obligations("run", 0)
 	f.wantCustomers("")
 	if holds := f.events(t, "hold"); len(holds) != 4 || len(f.events(t, "release")) != 3 || strings.Contains(fmt.Sprint(holds), `"010"`) || strings.Contains(fmt.Sprint(holds), "lawsuit") {

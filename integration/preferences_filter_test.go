@@ -207,6 +207,13 @@ func TestOnlyWhatMayBeForwardedIsSent(t *testing.T) {
 	if len(lines) != 2 || !strings.Contains(lines[0], `"subject":"2"`) || strings.Contains(lines[0], `"downstream":true`) || !strings.Contains(lines[1], "3 months") {
 		t.Errorf("exported %q", lines)
 	}
+	for flags, want := range map[string]int{"order-processing": 1, "payment": 2, "payment,order-processing": 1, "order-processing --own": 2, "newsletter": 0} {
+		if out := d.wantCommand(t, "preferences export --purpose "+flags, 0); strings.Count(out, "\n") != want || want == 1 && !strings.Contains(out, `"subject":"2"`) {
+			t.Errorf("for %s, exported %q", flags, out)
+		}
+	}
+	d.wantCommand(t, "preferences export --purpose paymnt", 1, `did you mean "payment"`)
+	d.wantCommand(t, "preferences export --purpose=", 2, "--purpose is empty")
 	d.wantCommand(t, "preferences export --subject 3 --xml", 0, "ActionDeletePersonalData")
 	d.wantCommand(t, "preferences export --subject 1", 1, "no terms that allow forwarding")
 }

@@ -150,6 +150,21 @@ func TestThePersonsViewNeedsOnlyTheGrantsThatItNames(t *testing.T) {
 	_, grant, _ := strings.Cut(refusal, "GRANT")
 	query(t, f.dba, "GRANT"+grant)
 	f.wantCommand(t, "preferences show --subject 1", 0, "public.orders, 2 rows")
+	query(t, f.dba, "ALTER TABLE reviews ENABLE ROW LEVEL SECURITY")
+	f.wantCommand(t, "preferences show --subject 1", 1, "row-level security hides rows of reviews", "ALTER ROLE clerk BYPASSRLS")
+	query(t, f.dba, "REVOKE USAGE ON SCHEMA public FROM PUBLIC, clerk")
+	f.wantCommand(t, "preferences show --subject 1", 1, "GRANT USAGE ON SCHEMA public TO clerk")
+}
+
+func TestWhatMatchPrintsInJSONCanBeStored(t *testing.T) {
+	t.Parallel()
+	f := quietShop(t, setup{})
+	match := "preferences match --json " + f.termsFile(t, "[{id: modest, purposes: [payment]}, {id: greedy, purposes: [marketing]}]") + " " + f.termsFile(t, "purposes: [service]")
+	f.agree(t, "1", f.wantCommand(t, match+" --policy-id modest", 0), "only for payment")
+	both, _, _ := strings.Cut(f.wantCommand(t, match, 1), "pgepal:")
+	f.wantCommand(t, "preferences set --subject 2 "+f.termsFile(t, both), 1, ":2: this sticky policy records a mismatch")
+	f.agree(t, "2 --preferences-id modest", both, "only for payment")
+	f.wantCommand(t, "preferences import "+f.termsFile(t, `{"subject": 3, "terms": {"matches": false}}`), 1, "record a mismatch")
 }
 
 func TestACompanysOfferIsNobodysConsent(t *testing.T) {

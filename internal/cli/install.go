@@ -117,7 +117,8 @@ func (o installOptions) run(cmd *cobra.Command, m *mapping.Mapping) error {
 		return err
 	}
 	fmt.Fprintf(out, "The pgepal schema is up to date, after %s.\n", counted(int64(migrations), "migration", "migrations"))
-	for _, finding := range duties.Findings(ctx, m) {
+	broken, warnings, _ := duties.Review(ctx, m, true) // the proxy's user need not be able to connect from here
+	for _, finding := range append(broken, warnings...) {
 		cmd.PrintErrln("warning:", finding)
 	}
 	return nil

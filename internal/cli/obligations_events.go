@@ -65,7 +65,7 @@ become due, for the rows of a subject, of a table, or of a subject in a table. T
 			case all == (scope.Subject != "" || scope.Table != ""):
 				return usageError{errors.New("say which rows: --subject ID, --table TABLE or both, or else --all")}
 			}
-			return withDuties(cmd, true, func(store *duties.Store) error {
+			return withScope(cmd, true, &scope, func(store *duties.Store) error {
 				fired, err := store.Report(cmd.Context(), args[0], scope)
 				if err == nil {
 					fmt.Fprintf(cmd.OutOrStdout(), "Reported. %s waiting for it.\n", counted(int64(fired), "duty was", "duties were"))

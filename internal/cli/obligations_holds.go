@@ -43,7 +43,7 @@ directly nor through a foreign key. It does not stop an application's own DELETE
 			if err := checkHoldScope(cmd, scope); err != nil {
 				return err
 			}
-			return withDuties(cmd, true, func(store *duties.Store) error {
+			return withScope(cmd, true, &scope, func(store *duties.Store) error {
 				if err := store.Hold(cmd.Context(), scope, reason); err != nil {
 					return err
 				}
@@ -70,7 +70,7 @@ func newReleaseCommand() *cobra.Command {
 			if err := checkHoldScope(cmd, scope); err != nil {
 				return err
 			}
-			return withDuties(cmd, true, func(store *duties.Store) error {
+			return withScope(cmd, true, &scope, func(store *duties.Store) error {
 				if err := store.Release(cmd.Context(), scope); err != nil {
 					return err
 				}

@@ -2,13 +2,11 @@ package cli
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"os/user"
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgepal/pgepal/internal/audit"
 	"github.com/pgepal/pgepal/internal/preferences"
 	"github.com/pgepal/pgepal/obligations"
 )
@@ -25,6 +23,8 @@ func newPreferencesCommand() *cobra.Command {
 	return cmd
 }
 
+const kindUsage = "the `KIND` of subject, as subject_kind in the mapping (default: its only kind, or else \"default\")"
+
 // preferencesFlags are those that the commands on stored preferences share.
 type preferencesFlags struct {
 	subject preferences.Subject
@@ -33,7 +33,7 @@ type preferencesFlags struct {
 }
 
 func (f *preferencesFlags) addKind(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.subject.Kind, "kind", "", "the `KIND` of subject, as subject_kind in the mapping (default: its only kind, or else \"default\")")
+	cmd.Flags().StringVar(&f.subject.Kind, "kind", "", kindUsage)
 }
 
 func (f *preferencesFlags) addSubject(cmd *cobra.Command) {
@@ -49,38 +49,29 @@ func (f *preferencesFlags) addChange(cmd *cobra.Command) {
 }
 
 // with opens the preferences for a command, and the journal too if the command changes anything.
-func (f *preferencesFlags) with(cmd *cobra.Command, changes bool, work func(*preferences.Store) error) (err error) {
-	// An unset shell variable must not turn into another subject, or into all of them.
-	for _, name := range []string{"subject", "kind"} {
-		if flag := cmd.Flag(name); flag != nil && flag.Changed && flag.Value.String() == "" {
-			return usageError{fmt.Errorf("--%s is empty; give it a value", name)}
-		}
+func (f *preferencesFlags) with(cmd *cobra.Command, changes bool, work func(*preferences.Store) error) error {
+	if err := refuseEmpty(cmd, "subject", "kind", "purpose"); err != nil {
+		return err
 	}
 	m, err := loadMapping(cmd)
 	if err != nil {
 		return err
 	}
 	f.subject.Kind = cmp.Or(f.subject.Kind, preferences.UsualKind(m))
-	var journal *obligations.Journal
-	if changes && !f.options.DryRun {
-		if journal, err = audit.OpenForCommand(m); err != nil {
+	if f.options.Source == "" {
+		f.options.Source = "command line"
+		if account, err := user.Current(); err == nil {
+			f.options.Source += ", as " + account.Username
+		}
+	}
+	return journalledIf(changes && !f.options.DryRun, m, func(journal *obligations.Journal) error {
+		store, err := preferences.Open(cmd.Context(), m, journal)
+		if err != nil {
 			return err
 		}
-		defer func() { err = errors.Join(err, journal.Close()) }()
-	}
-	if f.options.Source == "" {
-		if f.options.Source = "command line"; changes {
-			if account, err := user.Current(); err == nil {
-				f.options.Source += ", as " + account.Username
-			}
-		}
-	}
-	store, err := preferences.Open(cmd.Context(), m, journal)
-	if err != nil {
-		return err
-	}
-	defer store.Close()
-	return work(store)
+		defer store.Close()
+		return work(store)
+	})
 }
 
 func describeSubject(s preferences.Subject) string {

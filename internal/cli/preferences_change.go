@@ -6,7 +6,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -118,9 +117,6 @@ To put a subject under the policy alone, use 'pgepal preferences clear'.`,
   pgepal preferences withdraw --subject 1`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if cmd.Flag("purpose").Changed && (len(purposes) == 0 || slices.Contains(purposes, "")) {
-				return usageError{errors.New("--purpose is empty; give it a value, or leave it out to withdraw everything")}
-			}
 			return f.with(cmd, true, func(store *preferences.Store) error {
 				from := "every purpose and every third party"
 				if purposes != nil {

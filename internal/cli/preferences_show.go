@@ -115,26 +115,33 @@ func newPreferencesHistoryCommand() *cobra.Command {
 func newPreferencesExportCommand() *cobra.Command {
 	var f preferencesFlags
 	var asXML bool
+	var use preferences.Use
 	cmd := &cobra.Command{
 		Use:   "export",
 		Short: "Print the terms that a recipient of people's data must keep",
 		Long: `Print one JSON object for each subject whose terms allow forwarding, to send beside the data. It has the terms that
 the person set for recipients, or else their own without the leave to pass the data on. 'pgepal preferences import' reads it.
 
+Give --purpose as the statement that sent the data declared it, so that the recipient learns of nobody who was hidden
+from it. The list is of all such subjects, whatever else the statement selected by.
+
 Subjects without preferences are under the policy alone, and are not listed. With --subject, the exit status is 1 if
 there are no terms to pass on.`,
-		Example: `  pgepal preferences export > recipient-terms.jsonl
+		Example: `  pgepal preferences export --purpose payment > recipient-terms.jsonl
   pgepal preferences export --subject 1 --xml`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if asXML && f.subject.ID == "" {
 				return usageError{errors.New("a PPL document is about one person; add --subject ID")}
 			}
+			if use.Own && len(use.Purposes) == 0 {
+				return usageError{errors.New("--own goes only with --purpose")}
+			}
 			return f.with(cmd, false, func(store *preferences.Store) error {
 				out, found := bufio.NewWriter(cmd.OutOrStdout()), false
 				encoder := json.NewEncoder(out)
 				encoder.SetEscapeHTML(false)
-				err := store.Export(cmd.Context(), f.subject, func(line preferences.Forwarded) error {
+				err := store.Export(cmd.Context(), f.subject, use, func(line preferences.Forwarded) error {
 					if found = true; !asXML {
 						return encoder.Encode(line)
 					}
@@ -145,7 +152,8 @@ there are no terms to pass on.`,
 					return err
 				})
 				if err == nil && !found && f.subject.ID != "" {
-					err = fmt.Errorf("%s has no terms that allow forwarding; 'pgepal preferences show' has those in force", describeSubject(f.subject))
+					err = fmt.Errorf("%s has no terms that allow %s; 'pgepal preferences show' has those in force",
+						describeSubject(f.subject), strings.TrimSuffix("forwarding for "+strings.Join(use.Purposes, " and "), " for "))
 				}
 				return errors.Join(err, out.Flush())
 			})
@@ -154,6 +162,8 @@ there are no terms to pass on.`,
 	f.addKind(cmd)
 	cmd.Flags().StringVar(&f.subject.ID, "subject", "", "only the person with this `ID`")
 	cmd.Flags().BoolVar(&f.json, "json", false, "print one JSON object a line, as it does anyway")
+	cmd.Flags().StringSliceVar(&use.Purposes, "purpose", nil, "only those whose rows a third party gets for this `PURPOSE`; may be repeated")
+	cmd.Flags().BoolVar(&use.Own, "own", false, "the purpose was that of a COPY TO by one of the company's own logins")
 	cmd.Flags().BoolVar(&asXML, "xml", false, "print PPL's XML")
 	cmd.MarkFlagsMutuallyExclusive("json", "xml")
 	return cmd

@@ -53,13 +53,9 @@ func (s *Store) Adopt(ctx context.Context, a Adoption) (total Adopted, err error
 	if a.DryRun {
 		return total, nil
 	}
-	err = s.transact(ctx, patiently, func(tx pgx.Tx) error {
+	return total, s.Transact(ctx, true, func(tx pgx.Tx) error {
 		return announce(ctx, tx, "adopt", map[string]any{"table": named.Name.String(), "column": a.Column, "rule": total.Rule, "duties": total.Duties}, nil)
 	})
-	if err != nil {
-		return total, err
-	}
-	return total, s.flush(ctx)
 }
 
 // adoptable reports whether every row that a rule let be stored would have the duty.
@@ -92,14 +88,14 @@ func (s *Store) adoptRows(ctx context.Context, t *schema.Table, a Adoption, owed
 		return err
 	}
 	defer func() { _ = reading.Rollback(ctx) }() // it only reads
-	shape, err := schema.ReadShape(ctx, reading, t)
-	if err != nil {
+	f := findings{m: s.m}
+	if err := f.survey(ctx, reading, []*schema.Table{t}); err != nil {
 		return err
 	}
+	shape := f.shapes[t.Root().OID]
 	if err := checkDateColumn(t, shape, a.Column); err != nil {
 		return err
 	}
-	f := findings{m: s.m}
 	if err := f.checkTable(ctx, reading, t, owed, false); err != nil {
 		return err
 	} else if len(f.broken) > 0 {

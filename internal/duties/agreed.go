@@ -16,17 +16,6 @@ type Agreed struct {
 	Months int `json:"months,omitempty"` // on top of After
 }
 
-// Transact runs work in one transaction. If it changes anything, what it has announced is then journalled.
-func (s *Store) Transact(ctx context.Context, changes bool, work func(pgx.Tx) error) error {
-	if err := s.transact(ctx, patiently, work); err != nil || !changes {
-		return err
-	}
-	if err := s.flush(ctx); err != nil {
-		return fmt.Errorf("the change is stored, but its record waits in the database for a journal that can take it: %w", err)
-	}
-	return nil
-}
-
 // Announce notes an event about a scope for the journal, which keeps only a keyed hash of the subject.
 func Announce(ctx context.Context, tx pgx.Tx, kind string, sc Scope, more map[string]any) error {
 	fields, key := sc.event()
@@ -68,12 +57,14 @@ func (s *Store) PendingOf(ctx context.Context, tx pgx.Tx, kind string, spellings
 	}
 	all, names := []Duty{}, []string{}
 	add := func(d Duty) error { all = append(all, d); return nil }
-	for _, t := range tablesOfKind(b.layout, kind) {
+	tables := tablesOfKind(b.layout, kind)
+	shapes, err := schema.ReadShapes(ctx, tx, oidsOf(tables))
+	if err != nil {
+		return nil, err
+	}
+	for _, t := range tables {
 		names = append(names, t.Root().Name.String())
-		shape, err := schema.ReadShape(ctx, tx, t)
-		if err != nil {
-			return nil, err
-		}
+		shape := shapes[t.OID]
 		p, err := readPersonalTable(ctx, tx, t, shape)
 		if err != nil {
 			return nil, err
@@ -83,8 +74,11 @@ func (s *Store) PendingOf(ctx context.Context, tx pgx.Tx, kind string, spellings
 		if err != nil {
 			return nil, fmt.Errorf("reading %s as the user of upstream: %w", t.Name, err)
 		}
+		if len(keys) == 0 {
+			continue
+		}
 		sql, err := b.listSQL(ctx, t.OID)
-		if err == nil && len(keys) > 0 {
+		if err == nil {
 			err = stream(ctx, tx, add, sql+" AND d.key = ANY ($2::text[]::jsonb[]) ORDER BY d.due, d.id", t.OID, keys)
 		}
 		if err != nil {

@@ -11,12 +11,7 @@ import (
 	"github.com/pgepal/pgepal/internal/schema"
 )
 
-// UnkeptError says why the duties that a subject's terms ask for could not be kept.
-type UnkeptError struct{ Reasons []string }
-
-func (e *UnkeptError) Error() string { return strings.Join(e.Reasons, "\n") }
-
-// CheckAgreed returns an *UnkeptError unless every table of a kind can carry a duty.
+// CheckAgreed refuses unless every table of a kind can carry a duty.
 func (s *Store) CheckAgreed(ctx context.Context, tx pgx.Tx, kind string, duty Agreed) error {
 	layout, err := schema.ReadLayout(ctx, tx, s.m)
 	if err != nil {
@@ -32,10 +27,16 @@ func (s *Store) CheckAgreed(ctx context.Context, tx pgx.Tx, kind string, duty Ag
 	if len(tables) == 0 {
 		f.cannotKeep(duty.Obligation, "no table holds rows of the kind %q; give a subject to the tables under its views", kind)
 	}
-	for _, t := range tables {
+	for i, t := range tables {
 		if t.Root() != t && s.m.Tables[t.Name] == nil && equipped.fingerprint(t) != "" {
-			t = t.Root() // so that its partitions give one finding
+			tables[i] = t.Root() // so that its partitions give one finding
 		}
+	}
+	tables = slices.Compact(tables)
+	if err := f.survey(ctx, tx, tables); err != nil {
+		return err
+	}
+	for _, t := range tables {
 		if err := f.checkTable(ctx, tx, t, promises, equipped.fingerprint(t) == ""); err != nil {
 			return err
 		}
@@ -43,11 +44,11 @@ func (s *Store) CheckAgreed(ctx context.Context, tx pgx.Tx, kind string, duty Ag
 	if len(f.broken) == 0 {
 		return nil
 	}
-	unkept := &UnkeptError{}
+	var reasons []string
 	for _, finding := range f.broken {
-		unkept.Reasons = append(unkept.Reasons, finding.Message)
+		reasons = append(reasons, finding.Message)
 	}
-	return unkept
+	return refusal(strings.Join(reasons, "\n"))
 }
 
 // equipment is the trigger that gives a relation's new rows their subjects' duties.
@@ -113,12 +114,16 @@ type Rescheduled struct {
 }
 
 // Reschedule gives the rows of the subjects of a change the duties of their terms, and ends those of their earlier
-// terms. A duty that both have keeps its date.
-func (s *Store) Reschedule(ctx context.Context, tx pgx.Tx, kind string, change int64) (r Rescheduled, err error) {
+// terms. A duty that both have keeps its date. A change that leaves the obligations as they are reads no table.
+func (s *Store) Reschedule(ctx context.Context, tx pgx.Tx, kind string, change int64, sameObligations bool) (r Rescheduled, err error) {
 	if on, err := obliged(ctx, tx); err != nil || !on {
 		return r, err
 	}
-	if _, err := tx.Exec(ctx, "INSERT INTO pgepal.unsettled (change, kind) VALUES ($1, $2)", change, kind); err != nil {
+	// It takes the place of the subjects' last change, which may not be settled yet.
+	if _, err := tx.Exec(ctx, `INSERT INTO pgepal.unsettled (change, kind, oldest)
+		SELECT $1, $2, oldest FROM (SELECT pg_snapshot_xmin(pg_current_snapshot()) WHERE NOT $3
+			UNION ALL SELECT oldest FROM pgepal.unsettled WHERE kind = $2 AND $3) u (oldest) ORDER BY oldest LIMIT 1`,
+		change, kind, sameObligations); err != nil || sameObligations {
 		return r, err
 	}
 	return s.reconcile(ctx, tx, kind, fmt.Sprintf("s.change = %d", change), "true")

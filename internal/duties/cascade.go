@@ -1,6 +1,7 @@
 package duties
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -57,6 +58,7 @@ type reached struct {
 // walk follows foreign keys as PostgreSQL would, and changes nothing.
 type walk struct {
 	*batch
+	keys   []foreignKey
 	closed []uint32 // the tables whose rows this user cannot read and lock
 	seen   map[reached]bool
 	tasks  map[int64]*task
@@ -83,13 +85,13 @@ func (b *batch) followKeys(ctx context.Context, t *schema.Table, columns []strin
 	if err != nil {
 		return err
 	}
-	w, first := walk{b, closed, map[reached]bool{}, map[int64]*task{}}, change{table: t, columns: columns}
+	w, first := walk{b, b.byPartition(keys, closed), closed, map[reached]bool{}, map[int64]*task{}}, change{table: t, columns: columns}
 	for _, task := range tasks {
 		w.tasks[task.ID], first.duties, first.rows = task, append(first.duties, task.ID), append(first.rows, task.row)
 		w.seen[reached{task.ID, t.OID, task.row, first.action()}] = true
 	}
 	for queue := []change{first}; len(queue) > 0; queue = queue[1:] {
-		for _, key := range keys {
+		for _, key := range w.keys {
 			next, err := w.across(ctx, queue[0], key)
 			if err != nil {
 				return err
@@ -108,6 +110,22 @@ func (b *batch) followKeys(ctx context.Context, t *schema.Table, columns []strin
 		}
 	}
 	return nil
+}
+
+// byPartition has the keys of a closed partitioned table start from its partitions, on which duties have their privileges.
+func (b *batch) byPartition(keys []foreignKey, closed []uint32) (all []foreignKey) {
+	for _, key := range keys {
+		from := []uint32{key.From}
+		if t := b.layout.ByOID[key.From]; t != nil && t.Partitioned && slices.Contains(closed, t.OID) {
+			if members := oidsOf(holders(t)); !slices.ContainsFunc(members, func(oid uint32) bool { return slices.Contains(closed, oid) }) {
+				from = members
+			}
+		}
+		for _, key.From = range from {
+			all = append(all, key)
+		}
+	}
+	return all
 }
 
 func (c change) action() string {
@@ -148,6 +166,17 @@ func (w walk) across(ctx context.Context, c change, key foreignKey) (next []chan
 			}
 		}
 		return nil, nil
+	}
+	if closed {
+		err := w.needRights(ctx, from)
+		if Refused(err) && w.looking && (len(w.holds) == 0 || blocks) { // the duty would go ahead
+			for _, id := range c.duties {
+				w.tasks[id].reason = cmp.Or(w.tasks[id].reason, "its cascades are not all known: "+err.Error())
+			}
+			return nil, nil
+		} else if err != nil {
+			return nil, wholeTable{err}
+		}
 	}
 	var terms []string
 	for i, column := range key.Columns {
@@ -192,6 +221,24 @@ func (w walk) across(ctx context.Context, c change, key foreignKey) (next []chan
 	return next, err
 }
 
+// needRights refuses unless the walk can go on through a table that a foreign key reaches.
+func (w walk) needRights(ctx context.Context, from *schema.Table) error {
+	relations, privileges := []uint32{from.OID}, []string{"SELECT"}
+	if !w.looking {
+		privileges = append(privileges, "UPDATE")
+	}
+	// Rows are read again where they lie, for a hold or for the next key.
+	if family := oidsOf(from.Family()); from.Partitioned &&
+		(len(w.holds) > 0 || slices.ContainsFunc(w.keys, func(key foreignKey) bool { return slices.Contains(family, key.To) })) {
+		relations = family
+	}
+	err := Need(ctx, w.tx, relations, privileges...)
+	if err != nil {
+		return fmt.Errorf("a foreign key reaches %s, and %w", from.Root().Name, err)
+	}
+	return nil
+}
+
 func (w walk) checkHolds(ctx context.Context, c change) error {
 	if len(w.holds) == 0 {
 		return nil
@@ -201,7 +248,7 @@ func (w walk) checkHolds(ctx context.Context, c change) error {
 		return err
 	}
 	held, err := collect[int64](ctx, w.tx, `SELECT DISTINCT r.duty FROM unnest($1::bigint[], $2::tid[]) r (duty, place)
-		JOIN ONLY `+c.table.SQL()+` t ON t.ctid = r.place WHERE `+heldSQL(w.holds, c.table, shape), c.duties, c.rows)
+		JOIN ONLY `+c.table.SQL()+` t ON t.ctid = r.place WHERE `+w.heldSQL(c.table, shape), c.duties, c.rows)
 	for _, id := range held {
 		w.tasks[id].stop(Held, fmt.Sprintf(heldByCascade, c.table.Root().Name))
 	}

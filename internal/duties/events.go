@@ -15,7 +15,7 @@ import (
 // Report makes the duties due that wait for an event which the proxy cannot see, and returns their number.
 // An empty scope is every row.
 func (s *Store) Report(ctx context.Context, event string, sc Scope) (fired int, err error) {
-	err = s.transact(ctx, patiently, func(tx pgx.Tx) error {
+	err = s.Transact(ctx, true, func(tx pgx.Tx) error {
 		tables, err := s.tablesIn(ctx, tx, &sc)
 		if err != nil {
 			return err
@@ -31,10 +31,7 @@ func (s *Store) Report(ctx context.Context, event string, sc Scope) (fired int, 
 		fields["event"], fields["duties"] = event, fired
 		return announce(ctx, tx, "report", fields, key)
 	})
-	if err != nil {
-		return 0, err
-	}
-	return fired, s.flush(ctx)
+	return fired, err
 }
 
 // tablesIn returns the tables in a scope that have duties, and spells the scope's table in full.
@@ -113,7 +110,7 @@ func fire(ctx context.Context, tx pgx.Tx, event string, t subjectTable) (fired i
 // Acknowledge marks duties of `do: record` as fulfilled: all of them or, after an error, none.
 // One that is done already stays so.
 func (s *Store) Acknowledge(ctx context.Context, ids []int64) error {
-	err := s.transact(ctx, patiently, func(tx pgx.Tx) error {
+	return s.Transact(ctx, true, func(tx pgx.Tx) error {
 		var open []int64
 		for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
 			var do, state string
@@ -140,8 +137,4 @@ func (s *Store) Acknowledge(ctx context.Context, ids []int64) error {
 		}
 		return s.finish(ctx, tx, parted)
 	})
-	if err != nil {
-		return err
-	}
-	return s.flush(ctx)
 }

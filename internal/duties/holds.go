@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgepal/pgepal/internal/problem"
 	"github.com/pgepal/pgepal/internal/schema"
@@ -56,30 +57,40 @@ func readHolds(ctx context.Context, db schema.Querier) ([]Hold, error) {
 }
 
 // heldSQL returns SQL that is true of a row t which is under a hold.
-func heldSQL(holds []Hold, t *schema.Table, shape *schema.Shape) string {
+// A hold on a kind of subject that the mapping no longer has counts for every kind, since any may be that one renamed.
+func (b *batch) heldSQL(t *schema.Table, shape *schema.Shape) string {
+	if len(b.holds) == 0 {
+		return "false"
+	}
 	for _, ancestor := range t.Ancestry() {
-		if slices.ContainsFunc(holds, func(h Hold) bool { return h.relation == ancestor.OID || h.Table == ancestor.Name.String() }) {
+		if slices.ContainsFunc(b.holds, func(h Hold) bool { return h.relation == ancestor.OID || h.Table == ancestor.Name.String() }) {
 			return "true"
 		}
 	}
 	name, kind := t.Subject()
-	column := shape.Column(name)
+	column, mapped := shape.Column(name), schema.Kinds(b.m)
+	var kinds []string
+	for _, h := range b.holds {
+		if h.Subject != "" && (h.Kind == kind || !slices.Contains(mapped, h.Kind)) && !slices.Contains(kinds, schema.Literal(h.Kind)) {
+			kinds = append(kinds, schema.Literal(h.Kind))
+		}
+	}
 	switch {
-	case name == "" || !slices.ContainsFunc(holds, func(h Hold) bool { return h.Kind == kind }):
+	case name == "" || kinds == nil:
 		return "false"
 	case column == nil: // any row may be the subject's
 		return "true"
 	}
-	return fmt.Sprintf("(%s IN (SELECT unnest(spellings) FROM pgepal.holds WHERE subject_kind = %s)) IS TRUE",
-		spellingOf(column, "t."+schema.Identifier(name)), schema.Literal(kind))
+	return fmt.Sprintf("(%s IN (SELECT unnest(spellings) FROM pgepal.holds WHERE subject_kind IN (%s))) IS TRUE",
+		spellingOf(column, "t."+schema.Identifier(name)), strings.Join(kinds, ", "))
 }
 
 // spellingOf returns SQL for text that is the same for equal values of a subject column.
 func spellingOf(c *schema.Column, value string) string {
 	switch {
-	case strings.HasSuffix(c.Type, ".citext"):
+	case strings.HasSuffix(c.Base, ".citext"):
 		return "lower(" + value + "::text)"
-	case strings.HasPrefix(c.Type, "numeric"):
+	case c.Base == `pg_catalog."numeric"`:
 		return "trim_scale(" + value + ")::text"
 	}
 	return value + "::text"
@@ -124,6 +135,8 @@ func (s *Store) subjectTables(ctx context.Context, tx pgx.Tx, layout *schema.Lay
 	switch {
 	case kinds == nil:
 		return nil, errors.New("no table of the mapping says whose data its rows are; give each a subject: COLUMN")
+	case sc.Kind == "default" && !slices.Contains(kinds, sc.Kind):
+		return nil, fmt.Errorf("name the kind of subject with --kind; the mapping has %s", strings.Join(schema.Kinds(s.m), ", "))
 	case !slices.Contains(kinds, sc.Kind):
 		return nil, fmt.Errorf("no table has subjects of the kind %q%s", sc.Kind, problem.Suggest(sc.Kind, kinds))
 	case tables == nil:
@@ -134,14 +147,8 @@ func (s *Store) subjectTables(ctx context.Context, tx pgx.Tx, layout *schema.Lay
 
 func spell(ctx context.Context, tx pgx.Tx, c *schema.Column, subject string) (spelling *string, err error) {
 	// Without the modifier, by which a cast would cut or round the subject into somebody else.
-	bare, _, _ := strings.Cut(c.Type, "(")
-	if bare == "character" {
-		bare = "bpchar"
-	} else if strings.Contains(c.Type, ".") || strings.HasPrefix(c.Type, "time") {
-		bare = c.Type
-	}
 	err = pgx.BeginFunc(ctx, tx, func(tx pgx.Tx) error {
-		return tx.QueryRow(ctx, "SELECT "+spellingOf(c, "($1::text::"+bare+")"), subject).Scan(&spelling)
+		return tx.QueryRow(ctx, "SELECT "+spellingOf(c, "($1::text::"+c.Base+")"), subject).Scan(&spelling)
 	})
 	if state := sqlState(err); strings.HasPrefix(state, "22") || strings.HasPrefix(state, "23") {
 		return nil, nil
@@ -151,7 +158,7 @@ func spell(ctx context.Context, tx pgx.Tx, c *schema.Column, subject string) (sp
 
 // Hold places a legal hold on a subject or a table. When it returns, no deletion that the hold forbids is under way.
 func (s *Store) Hold(ctx context.Context, sc Scope, reason string) error {
-	err := s.transact(ctx, patiently, func(tx pgx.Tx) error {
+	return s.Transact(ctx, true, func(tx pgx.Tx) error {
 		layout, err := schema.ReadLayout(ctx, tx, s.m)
 		if err != nil {
 			return err
@@ -179,10 +186,6 @@ func (s *Store) Hold(ctx context.Context, sc Scope, reason string) error {
 		fields, key := sc.event()
 		return announce(ctx, tx, "hold", fields, key)
 	})
-	if err != nil {
-		return err
-	}
-	return s.flush(ctx)
 }
 
 func (s *Store) spellings(ctx context.Context, tx pgx.Tx, layout *schema.Layout, sc Scope) ([]string, error) {
@@ -206,9 +209,12 @@ func (s *Store) Release(ctx context.Context, sc Scope) error {
 		}
 		sc.Table, what = name.String(), "table "+name.String()
 	}
-	err := s.transact(ctx, patiently, func(tx pgx.Tx) error {
+	return s.Transact(ctx, true, func(tx pgx.Tx) error {
 		tag, err := tx.Exec(ctx, `DELETE FROM pgepal.holds
 			WHERE table_name = $1 OR relation = to_regclass(nullif($1, '')) OR (subject_kind, subject) = ($2, $3)`, sc.Table, sc.Kind, sc.Subject)
+		if err == nil && tag.RowsAffected() == 0 && sc.Subject != "" {
+			tag, err = s.releaseOtherSpelling(ctx, tx, sc)
+		}
 		if err != nil {
 			return err
 		}
@@ -223,8 +229,21 @@ func (s *Store) Release(ctx context.Context, sc Scope) error {
 		fields, key := sc.event()
 		return announce(ctx, tx, "release", fields, key)
 	})
+}
+
+// releaseOtherSpelling lifts a hold that was placed on the same subject in other words, such as 007 for 7.
+func (s *Store) releaseOtherSpelling(ctx context.Context, tx pgx.Tx, sc Scope) (tag pgconn.CommandTag, err error) {
+	layout, err := schema.ReadLayout(ctx, tx, s.m)
 	if err != nil {
-		return err
+		return tag, err
 	}
-	return s.flush(ctx)
+	tables, err := s.subjectTables(ctx, tx, layout, sc)
+	if err != nil {
+		return tag, err
+	}
+	var spellings []string
+	for _, t := range tables {
+		spellings = append(spellings, t.spelling)
+	}
+	return tx.Exec(ctx, "DELETE FROM pgepal.holds WHERE subject_kind = $1 AND spellings @> $2", sc.Kind, spellings)
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -21,12 +20,20 @@ type findings struct {
 	m                *mapping.Mapping
 	broken, warnings problem.List
 	unkept           []string // the obligations in broken
+	seen             map[problem.Problem]bool
+
+	// What survey has read.
+	shapes map[uint32]*schema.Shape
+	rights rights
 }
 
 func (f *findings) add(list *problem.List, line int, format string, args ...any) {
 	var one problem.List
-	if one.Add(f.m.File, line, format, args...); !slices.Contains(*list, one[0]) {
-		*list = append(*list, one...)
+	if one.Add(f.m.File, line, format, args...); !f.seen[one[0]] {
+		if f.seen == nil {
+			f.seen = map[problem.Problem]bool{}
+		}
+		*list, f.seen[one[0]] = append(*list, one...), true
 	}
 }
 
@@ -109,13 +116,22 @@ func (f *findings) checkDatabase(ctx context.Context, s *Store, stateful []strin
 		for _, t := range broken {
 			f.add(&f.warnings, 0, "the triggers of %s are missing or disabled, so writes that owe a duty are refused and its duties are held; run 'pgepal install'", t.Name)
 		}
-		promises := schema.NewPromises(s.m)
+		var tables []*schema.Table
+		promises, owed := schema.NewPromises(s.m), map[*schema.Table][]schema.Promise{}
 		for _, t := range layout.Tables {
 			// A partition is as its table, unless the mapping says more of it.
 			if t != t.Root() && s.m.Tables[t.Name] == nil {
 				continue
 			}
-			if err := f.checkTable(ctx, tx, t, promises.On(t), slices.Contains(never, t.Root())); err != nil {
+			if owed[t] = promises.On(t); owed[t] != nil {
+				tables = append(tables, t)
+			}
+		}
+		if err := f.survey(ctx, tx, tables); err != nil {
+			return err
+		}
+		for _, t := range tables {
+			if err := f.checkTable(ctx, tx, t, owed[t], slices.Contains(never, t.Root())); err != nil {
 				return err
 			}
 		}
@@ -123,14 +139,20 @@ func (f *findings) checkDatabase(ctx context.Context, s *Store, stateful []strin
 	})
 }
 
+// survey reads what checkTable needs of some tables, with two queries however many they are.
+func (f *findings) survey(ctx context.Context, db schema.Querier, tables []*schema.Table) (err error) {
+	var roots, members []uint32
+	for _, t := range tables {
+		roots, members = append(roots, t.Root().OID), append(members, oidsOf(t.Family())...)
+	}
+	if f.shapes, err = schema.ReadShapes(ctx, db, roots); err == nil {
+		f.rights, err = readRights(ctx, db, members)
+	}
+	return err
+}
+
 func (f *findings) checkTable(ctx context.Context, tx pgx.Tx, t *schema.Table, promises []schema.Promise, unequipped bool) error {
-	if len(promises) == 0 {
-		return nil
-	}
-	shape, err := schema.ReadShape(ctx, tx, t.Root())
-	if err != nil {
-		return err
-	}
+	shape := f.shapes[t.Root().OID]
 	for _, p := range promises {
 		if unequipped {
 			f.cannotKeep(p.Obligation, "%s has no triggers to record it; run 'pgepal install' as the tables' owner", t.Name)
@@ -147,22 +169,22 @@ func (f *findings) checkTable(ctx context.Context, tx pgx.Tx, t *schema.Table, p
 			f.cannotKeep(p.Obligation, "its duties follow rows of %s, which has no primary key, or a deferrable one; add a primary key that is not deferrable, "+
 				"and run 'pgepal install'", t.Root().Name)
 		}
-		privileges := []string{"SELECT"}
+		privileges := []string{"SELECT", "UPDATE"} // LOCK TABLE takes UPDATE, whatever the action
 		switch {
 		case p.On == mapping.OnDeleted: // nothing is left to erase
 		case p.Do == mapping.DoDelete:
-			if privileges = []string{"SELECT", "UPDATE", "DELETE"}; !p.Whole {
+			if privileges = append(privileges, "DELETE"); !p.Whole {
 				f.cannotKeep(p.Obligation, "do: delete removes whole rows of %s, and rule %s does not cover the category that the mapping gives as its rows; "+
 					"use do: anonymize, which clears the rule's columns, or give rows a category that the rule covers", t.Name, p.Rule)
 			}
 		case p.Do == mapping.DoAnonymize:
-			privileges = []string{"SELECT", "UPDATE"}
 			if err := f.checkMasks(ctx, tx, t, shape, p); err != nil {
 				return err
 			}
 		}
-		if err := f.checkPrivileges(ctx, tx, t, p, privileges); err != nil {
-			return err
+		// A duty is carried out on the partition that holds the row.
+		for _, obstacle := range f.rights.obstacles(oidsOf(holders(t)), privileges...) {
+			f.cannotKeep(p.Obligation, "%s", obstacle)
 		}
 	}
 	return nil
@@ -180,11 +202,18 @@ func (f *findings) checkMasks(ctx context.Context, tx pgx.Tx, t *schema.Table, s
 				t.Name, schema.Identifier(name))
 		}
 	}
+	if !f.rights[t.OID].Usage {
+		return nil // that is a finding of its own
+	}
 	list, alias := assignments(t, shape, p.Categories)
-	err := pgx.BeginFunc(ctx, tx, func(tx pgx.Tx) error {
-		_, err := tx.Conn().PgConn().Prepare(ctx, "", "UPDATE "+t.SQL()+" AS "+alias+" SET "+list, nil)
+	trial, err := tx.Begin(ctx)
+	if err != nil {
 		return err
-	})
+	}
+	_, err = tx.Conn().PgConn().Prepare(ctx, "", "UPDATE "+t.SQL()+" AS "+alias+" SET "+list, nil)
+	if err := trial.Rollback(ctx); err != nil { // which frees the lock: a transaction has room for few thousand
+		return err
+	}
 	switch sqlState(err) {
 	case "55P03": // a migration has the table
 	case "":
@@ -193,37 +222,4 @@ func (f *findings) checkMasks(ctx context.Context, tx pgx.Tx, t *schema.Table, s
 		f.cannotKeep(p.Obligation, "the masks of %s cannot be stored in their columns (%v); correct them", t.Name, err)
 	}
 	return nil
-}
-
-// checkPrivileges asks of each partition, since a duty is carried out on the one that holds the row.
-func (f *findings) checkPrivileges(ctx context.Context, tx pgx.Tx, t *schema.Table, p schema.Promise, privileges []string) error {
-	var oids []uint32
-	for _, member := range holders(t) {
-		oids = append(oids, member.OID)
-	}
-	var user, lacking, secured string
-	// LOCK TABLE takes UPDATE, whatever the action.
-	privileges = slices.Compact(slices.Insert(privileges, 1, "UPDATE"))
-	err := tx.QueryRow(ctx, `SELECT quote_ident(current_user),
-			coalesce(string_agg(t::regclass::text, ', ') FILTER (WHERE (SELECT NOT bool_and(has_table_privilege(t, p)) FROM unnest($2::text[]) p)), ''),
-			coalesce(string_agg(t::regclass::text, ', ') FILTER (WHERE row_security_active(t)), '')
-		FROM unnest($1::oid[]) t`, oids, privileges).Scan(&user, &lacking, &secured)
-	if lacking != "" {
-		f.cannotKeep(p.Obligation, "the user of upstream lacks privileges; run GRANT %s ON %s TO %s", strings.Join(privileges, ", "), lacking, user)
-	}
-	if secured != "" {
-		f.cannotKeep(p.Obligation, "row-level security hides rows of %s from the user of upstream; run ALTER ROLE %s BYPASSRLS, or connect as the owner", secured, user)
-	}
-	return err
-}
-
-// Findings returns what Start would fail with or warn of. It leaves out what it cannot find out.
-func Findings(ctx context.Context, m *mapping.Mapping) problem.List {
-	f := findings{m: m}
-	stateful := f.checkPolicy()
-	if s, err := newStore(m, nil, nil); err == nil {
-		defer s.Close()
-		_ = f.checkDatabase(ctx, s, stateful) // the proxy's user need not be able to connect from here
-	}
-	return slices.Concat(f.broken, f.warnings)
 }

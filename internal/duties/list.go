@@ -87,6 +87,11 @@ func (b *batch) listSQL(ctx context.Context, relation uint32) (string, error) {
 	if err != nil || t == nil || len(followed) == 0 {
 		return "SELECT " + dutyColumns("'held'", schema.Literal(heldByTriggers)) + from + where, err
 	}
+	if err := Need(ctx, b.tx, []uint32{relation}, "SELECT"); Refused(err) {
+		return "SELECT " + dutyColumns("CASE d.state WHEN 'failed' THEN d.state ELSE 'held' END", schema.Literal(err.Error())) + from + where, nil
+	} else if err != nil {
+		return "", err
+	}
 	shape, err := schema.ReadShape(ctx, b.tx, t)
 	if err != nil {
 		return "", err
@@ -95,7 +100,7 @@ func (b *batch) listSQL(ctx context.Context, relation uint32) (string, error) {
 	state := fmt.Sprintf(cases, "'held'", "'held'", "'pending'", "d.state")
 	reason := fmt.Sprintf(cases, schema.Literal(heldAsUnverified), schema.Literal(legalHold), "NULL", "d.reason")
 	return "SELECT " + dutyColumns(state, reason) + from +
-		" LEFT JOIN (SELECT " + shape.KeyOf("t") + ", " + heldSQL(b.holds, t, shape) + " FROM ONLY " + t.SQL() + " t) t (key, held) ON t.key = d.key" +
+		" LEFT JOIN (SELECT " + shape.KeyOf("t") + ", " + b.heldSQL(t, shape) + " FROM ONLY " + t.SQL() + " t) t (key, held) ON t.key = d.key" +
 		where + " AND (t.key IS NOT NULL OR d.unverified)", nil
 }
 

@@ -24,6 +24,9 @@ type refusal string
 
 func (r refusal) Error() string { return string(r) }
 
+// Refused reports whether an error says why something cannot be done as things stand, and is no failure of the database.
+func Refused(err error) bool { return errors.As(err, new(refusal)) }
+
 const (
 	errSchemaChanged refusal = "the schema changed meanwhile"
 	errRowLocked     refusal = "another transaction holds a lock that it needs"
@@ -128,9 +131,9 @@ func (b *batch) carryOut(ctx context.Context, tasks []*task) error {
 	for queue := alike(tasks); len(queue) > 0; queue = queue[1:] {
 		group := queue[0]
 		err := pgx.BeginFunc(ctx, b.tx, func(pgx.Tx) error { return b.attempt(ctx, group) })
-		switch _, refused := errors.AsType[refusal](err); {
+		switch {
 		case err == nil:
-		case !refused && sqlState(err) == "":
+		case !Refused(err) && sqlState(err) == "":
 			return err
 		case len(group) > 1 && !errors.As(err, new(wholeTable)):
 			queue = slices.Insert(queue, 1, slices.Collect(slices.Chunk(group, 1))...)
@@ -207,7 +210,11 @@ func (b *batch) attempt(ctx context.Context, group []*task) error {
 // examine decides which tasks of a group can be carried out, and locks their rows.
 func (b *batch) examine(ctx context.Context, group []*task) (t *schema.Table, shape *schema.Shape, err error) {
 	if t = b.layout.ByOID[group[0].Relation]; t != nil {
-		if shape, err = watch(ctx, b.tx, t); err != nil {
+		var more []string
+		if group[0].Do == mapping.DoDelete {
+			more = []string{"DELETE"}
+		}
+		if shape, err = watch(ctx, b.tx, t, more...); err != nil {
 			return nil, nil, wholeTable{err}
 		}
 	}
@@ -231,7 +238,7 @@ func (b *batch) examine(ctx context.Context, group []*task) (t *schema.Table, sh
 	}
 
 	erases := group[0].Do == mapping.DoDelete || group[0].Do == mapping.DoAnonymize
-	sql := `SELECT d.id, t.ctid, ` + heldSQL(b.holds, t, shape) + ` FROM pgepal.duties d JOIN ONLY ` + t.SQL() + ` t ON ` + shape.Matches("t", "d.key") +
+	sql := `SELECT d.id, t.ctid, ` + b.heldSQL(t, shape) + ` FROM pgepal.duties d JOIN ONLY ` + t.SQL() + ` t ON ` + shape.Matches("t", "d.key") +
 		` WHERE d.id = ANY ($1) AND d.relation = $2::oid`
 	var id int64
 	var row pgtype.TID

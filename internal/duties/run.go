@@ -191,7 +191,11 @@ func (s *Store) preview(ctx context.Context, start time.Time, after int64) (duti
 		return nil, 0, err
 	}
 	for _, group := range alike(tasks) {
-		if _, _, err := b.examine(ctx, group); err != nil {
+		if _, _, err := b.examine(ctx, group); Refused(err) {
+			for _, t := range group {
+				t.stop(Failed, err.Error())
+			}
+		} else if err != nil {
 			return nil, 0, err
 		}
 	}

@@ -96,6 +96,17 @@ func (s *Store) transact(ctx context.Context, lockTimeout time.Duration, work fu
 	return tx.Commit(ctx)
 }
 
+// Transact runs work in one transaction. If it changes anything, what it has announced is then journalled.
+func (s *Store) Transact(ctx context.Context, changes bool, work func(pgx.Tx) error) error {
+	if err := s.transact(ctx, patiently, work); err != nil || !changes {
+		return err
+	}
+	if err := s.flush(ctx); err != nil {
+		return fmt.Errorf("the change is stored, but its record waits in the database for a journal that can take it: %w", err)
+	}
+	return nil
+}
+
 func collect[T any](ctx context.Context, db schema.Querier, sql string, args ...any) ([]T, error) {
 	rows, _ := db.Query(ctx, sql, args...)
 	return pgx.CollectRows(rows, pgx.RowTo[T])

@@ -15,7 +15,11 @@ const keepDone = "30 days"
 
 // watch locks a table against changes to its triggers and its key, and returns its shape, or nil if its keys
 // are not being followed. Where they have not always been, it first marks the duties that are in doubt.
-func watch(ctx context.Context, tx pgx.Tx, t *schema.Table) (*schema.Shape, error) {
+// It refuses a user who may not read and lock the table, or lacks one of the further privileges.
+func watch(ctx context.Context, tx pgx.Tx, t *schema.Table, privileges ...string) (*schema.Shape, error) {
+	if err := Need(ctx, tx, []uint32{t.OID}, append([]string{"SELECT", "UPDATE"}, privileges...)...); err != nil {
+		return nil, err
+	}
 	if _, err := tx.Exec(ctx, "LOCK TABLE ONLY "+t.SQL()+" IN ROW EXCLUSIVE MODE"); err != nil {
 		return nil, err
 	}
@@ -72,7 +76,10 @@ func (s *Store) tend(ctx context.Context) error {
 	if err := s.catchUp(ctx); err != nil {
 		return err
 	}
-	return s.settle(ctx)
+	if err := s.settle(ctx); !Refused(err) { // one table must not stop the duties of the others
+		return err
+	}
+	return nil
 }
 
 func (s *Store) tendTriggers(ctx context.Context) error {
@@ -149,7 +156,7 @@ func endUnseen(ctx context.Context, tx pgx.Tx, relation uint32, gone string) err
 // Confirm settles a table's duties that are in doubt: each applies to the row that has its key now or,
 // with discard, to none. It returns how many there were.
 func (s *Store) Confirm(ctx context.Context, table string, discard bool) (settled int64, err error) {
-	err = s.transact(ctx, patiently, func(tx pgx.Tx) error {
+	err = s.Transact(ctx, true, func(tx pgx.Tx) error {
 		layout, err := schema.ReadLayout(ctx, tx, s.m)
 		if err != nil {
 			return err
@@ -185,8 +192,5 @@ func (s *Store) Confirm(ctx context.Context, table string, discard bool) (settle
 		}
 		return announce(ctx, tx, "confirm", map[string]any{"table": named.Name.String(), "duties": settled, "discarded": discard}, nil)
 	})
-	if err != nil {
-		return 0, err
-	}
-	return settled, s.flush(ctx)
+	return settled, err
 }

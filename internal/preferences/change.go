@@ -79,7 +79,7 @@ func (s *Store) change(ctx context.Context, event string, o Options, work func(*
 			return err
 		}
 		for name := range c.kinds {
-			r, err := s.duties.Reschedule(ctx, tx, name, c.id)
+			r, err := s.duties.Reschedule(ctx, tx, name, c.id, event == EventWithdraw)
 			if err != nil {
 				return err
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/pgepal/pgepal/internal/duties"
 	"github.com/pgepal/pgepal/internal/schema"
 )
 
@@ -63,13 +64,11 @@ func (t subjectTable) holders(layout *schema.Layout) (relations []string) {
 }
 
 func checkReadable(ctx context.Context, tx pgx.Tx, relations []string) error {
-	var user, lacking string
-	err := tx.QueryRow(ctx, `SELECT quote_ident(current_user), coalesce(string_agg(t::regclass::text, ', '), '')
-		FROM unnest($1::text[]) t WHERE NOT has_table_privilege(t, 'SELECT')`, relations).Scan(&user, &lacking)
-	if err == nil && lacking != "" {
-		err = refuse("the user of upstream may not read the tables with this kind of subject; run GRANT SELECT ON %s TO %s", lacking, user)
+	var oids []uint32
+	if err := tx.QueryRow(ctx, "SELECT $1::text[]::regclass[]::oid[]", relations).Scan(&oids); err != nil {
+		return err
 	}
-	return err
+	return duties.Need(ctx, tx, oids, "SELECT")
 }
 
 // addRows counts a subject's rows in one of the table's holders, and adds the categories of their filled columns.

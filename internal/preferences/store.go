@@ -51,7 +51,7 @@ func refuse(format string, args ...any) error { return &RefusedError{fmt.Sprintf
 
 // asRefusal gives the refusals of other packages this one's type.
 func asRefusal(err error) error {
-	if errors.As(err, new(*duties.UnkeptError)) || errors.As(err, new(*schema.UnfitSubjectError)) {
+	if duties.Refused(err) || errors.As(err, new(*schema.UnfitSubjectError)) {
 		return &RefusedError{err.Error()}
 	}
 	return err

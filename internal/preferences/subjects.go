@@ -3,7 +3,6 @@ package preferences
 import (
 	"cmp"
 	"context"
-	"maps"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -56,21 +55,16 @@ func (s *Store) readKind(ctx context.Context, tx pgx.Tx, name string) (*kind, er
 	case !slices.Contains(kinds, k.name):
 		return nil, refuse("no table has subjects of the kind %q%s", k.name, problem.Suggest(k.name, kinds))
 	}
-	for _, name := range slices.SortedFunc(maps.Keys(s.m.Tables), func(a, b mapping.Name) int { return strings.Compare(a.String(), b.String()) }) {
-		t := subjectTable{name: name, entry: s.m.Tables[name]}
-		if t.entry.Subject == "" || t.entry.SubjectKind != k.name {
-			continue
-		}
-		var exists bool // the mapping may be ahead of a migration
-		err := tx.QueryRow(ctx, "SELECT to_regclass($1) IS NOT NULL", t.sql()).Scan(&exists)
-		if err == nil && exists {
-			t.typ, err = schema.ReadSubjectType(ctx, tx, name.String(), t.entry.Subject)
-			if k.tables = append(k.tables, t); !slices.Contains(k.types, t.typ) {
-				k.types = append(k.types, t.typ)
-			}
-		}
-		if err != nil {
+	tables, err := s.existingTables(ctx, tx, k.name)
+	if err != nil {
+		return nil, err
+	}
+	for _, t := range tables {
+		if t.typ, err = schema.ReadSubjectType(ctx, tx, t.name.String(), t.entry.Subject); err != nil {
 			return nil, asRefusal(err)
+		}
+		if k.tables = append(k.tables, t); !slices.Contains(k.types, t.typ) {
+			k.types = append(k.types, t.typ)
 		}
 	}
 	if k.tables == nil {
@@ -81,6 +75,31 @@ func (s *Store) readKind(ctx context.Context, tx pgx.Tx, name string) (*kind, er
 		return cmp.Or(slices.Index(takesAny, a.Name)-slices.Index(takesAny, b.Name), strings.Compare(a.SQL(), b.SQL()))
 	})
 	return k, nil
+}
+
+// existingTables returns the tables of a kind that the database has, since the mapping may be ahead of a migration.
+func (s *Store) existingTables(ctx context.Context, tx pgx.Tx, kind string) (tables []subjectTable, err error) {
+	var schemas, names []string
+	for name, entry := range s.m.Tables {
+		if entry.Subject != "" && entry.SubjectKind == kind {
+			schemas, names = append(schemas, name.Schema), append(names, name.Name)
+		}
+	}
+	rows, _ := tx.Query(ctx, `SELECT nspname, relname, has_schema_privilege(n.oid, 'USAGE'), format('GRANT USAGE ON SCHEMA %I TO %I', nspname, current_user)
+		FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace WHERE (nspname, relname) IN (SELECT * FROM unnest($1::name[], $2::name[])) ORDER BY 1, 2`, schemas, names)
+	var name mapping.Name
+	var usable bool
+	var grant string
+	_, err = pgx.ForEachRow(rows, []any{&name.Schema, &name.Name, &usable, &grant}, func() error {
+		if !usable {
+			return refuse("the user of upstream may not look into the schema of %s; run %s", name, grant)
+		}
+		if entry := s.m.Tables[name]; entry != nil {
+			tables = append(tables, subjectTable{name: name, entry: entry})
+		}
+		return nil
+	})
+	return tables, err
 }
 
 // spellings is an id as each type of subject column has it: 7 for 007, a UUID in lower case. The first is the subject's own.

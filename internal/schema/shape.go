@@ -23,6 +23,7 @@ type Column struct {
 	Name               string
 	Number             int16
 	Type               string // with its modifier, and with its schema unless it is built in
+	Base               string // the type without its domains and its modifier, always with its schema
 	NotNull, Generated bool
 	Plain              bool   // no setting changes its text
 	Place              int    // in the primary key, from 1
@@ -38,10 +39,23 @@ type Shape struct {
 
 // ReadShape reads a table's columns.
 func ReadShape(ctx context.Context, db Querier, t *Table) (*Shape, error) {
+	shapes, err := ReadShapes(ctx, db, []uint32{t.OID})
+	if err != nil {
+		return nil, fmt.Errorf("reading the columns of %s: %w", t.Name, err)
+	}
+	return shapes[t.OID], nil
+}
+
+// ReadShapes reads the columns of many tables with one query.
+func ReadShapes(ctx context.Context, db Querier, tables []uint32) (map[uint32]*Shape, error) {
 	rows, _ := db.Query(ctx, `
-		SELECT a.attname, a.attnum,
+		SELECT a.attrelid, a.attname, a.attnum,
 			CASE WHEN y.typnamespace = 'pg_catalog'::regnamespace THEN format_type(y.oid, a.atttypmod)
 				ELSE format('%s.%I', y.typnamespace::regnamespace, y.typname) END,
+			(WITH RECURSIVE b AS (
+				SELECT y.typnamespace, y.typname, y.typbasetype
+				UNION ALL SELECT u.typnamespace, u.typname, u.typbasetype FROM b JOIN pg_type u ON u.oid = b.typbasetype)
+			SELECT format('%s.%I', b.typnamespace::regnamespace, b.typname) FROM b WHERE b.typbasetype = 0),
 			a.attnotnull OR y.typnotnull AND y.typtype = 'd', a.attgenerated <> '',
 			y.oid = ANY ('{int2,int4,int8,text,varchar,bpchar,uuid,numeric}'::regtype[]),
 			coalesce(k.place, 0), coalesce(k.equals, '')
@@ -54,14 +68,23 @@ func ReadShape(ctx context.Context, db Querier, t *Table) (*Shape, error) {
 			JOIN pg_operator o ON o.oid = m.amopopr
 			WHERE i.indrelid = a.attrelid AND i.indisprimary AND i.indimmediate AND NOT i.indisexclusion AND c.number = a.attnum
 		) k ON true
-		WHERE a.attrelid = $1 AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum`, t.OID)
-	columns, err := pgx.CollectRows(rows, pgx.RowToStructByPos[Column])
-	if err != nil {
-		return nil, fmt.Errorf("reading the columns of %s: %w", t.Name, err)
+		WHERE a.attrelid = ANY ($1) AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum`, tables)
+	columns, err := pgx.CollectRows(rows, pgx.RowToStructByPos[struct {
+		Table uint32
+		Column
+	}])
+	shapes := map[uint32]*Shape{}
+	for _, oid := range tables {
+		shapes[oid] = &Shape{}
 	}
-	key := slices.DeleteFunc(slices.Clone(columns), func(c Column) bool { return c.Place == 0 })
-	slices.SortFunc(key, func(a, b Column) int { return cmp.Compare(a.Place, b.Place) })
-	return &Shape{columns, key}, nil
+	for _, c := range columns {
+		s := shapes[c.Table]
+		if s.Columns = append(s.Columns, c.Column); c.Place != 0 {
+			s.Key = append(s.Key, c.Column)
+			slices.SortFunc(s.Key, func(a, b Column) int { return cmp.Compare(a.Place, b.Place) })
+		}
+	}
+	return shapes, err
 }
 
 // Column returns the column of that name, or nil.
