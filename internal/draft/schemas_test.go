@@ -61,6 +61,7 @@ func TestSchemasInCommonStylesGetTheirLabels(t *testing.T) {
 		`music."Customer"`: "profile CustomerId Customer", "frameworks.shop_product": "  default",
 		"frameworks.auth_user_groups": "activity user_id auth_user", "blog.wp_comments": "activity user_id wp_users",
 		"hospital.admissions": "health patient_id patients", "roles.orders": "purchases employee_id person", "personnel.departments": "  default",
+		"trails.members_history": "profile id members", "trails.members_audit": "profile  default", "trails.products_history": "  default",
 	} {
 		name, err := mapping.ParseName(table)
 		must(t, err)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/pgepal/pgepal/internal/draft/survey"
 )
@@ -78,7 +79,10 @@ func (s *schema) followKeys(t *table) {
 func (s *schema) fromColumn(t *table, c *column) Proposal {
 	said := s.fromWords(t, c, c.words, "the name")
 	if said.Concept == nil || said.Concept.ID == "free-text" {
-		said = cmp.Or(s.fromComment(t, c), said, s.fromType(t, c))
+		said = cmp.Or(s.fromComment(t, c), said, s.fromSessionStore(t, c), s.fromType(t, c))
+	}
+	if typed := s.fromType(t, c); said.Sureness == Guess && typed.Concept != nil && typed.Sureness != Guess {
+		said = typed
 	}
 	seen := s.fromSample(c.Sample)
 	seen.Sampled = true
@@ -114,7 +118,7 @@ func (s *schema) fromComment(t *table, c *column) Proposal {
 	}
 	if !aQuestion.MatchString(text) {
 		if p := s.fromWords(t, c, s.words(firstClause.FindStringSubmatch(text)[1]), "its comment"); p.Concept != nil {
-			p.Sureness = map[Sureness]Sureness{Sure: Likely, Likely: Guess, Guess: Guess}[p.Sureness]
+			p.Sureness = lessSure[p.Sureness]
 			return p
 		}
 	}
@@ -138,6 +142,18 @@ func (s *schema) fromType(t *table, c *column) Proposal {
 	}
 	if c.Class == survey.Document && t.role >= theirs {
 		return s.propose("free-text", Guess, "its type, %s, can hold anything about the person", c.Type)
+	}
+	return Proposal{}
+}
+
+// fromSessionStore knows the tables in which web frameworks keep sessions from those of a conference by the column for the contents.
+func (s *schema) fromSessionStore(t *table, c *column) Proposal {
+	contents := func(c *column) bool {
+		return len(c.words) == 1 && slices.Contains([]string{"data", "sess", "payload"}, c.words[0])
+	}
+	key := c.Class == survey.Text && slices.Contains([]string{"id", "sid", "sessionid"}, strings.Join(c.words, ""))
+	if t.head() == "session" && slices.ContainsFunc(t.columns, contents) && (key || contents(c)) {
+		return s.propose("secret", Likely, "the table looks like a store of web sessions")
 	}
 	return Proposal{}
 }

@@ -69,7 +69,7 @@ type lexicon struct {
 	Concepts []*Concept
 
 	Served, Serving, Handlers, Organisations, Programs, Things, Events wordSet
-	Names, Keys, About, Asking, Fillers, Others                        wordSet
+	Names, Keys, About, Asking, Fillers, Copies, Others                wordSet
 	NotPostal                                                          wordSet `yaml:"not_postal"`
 
 	byID   map[string]*Concept
@@ -94,7 +94,7 @@ var theLexicon = sync.OnceValue(func() *lexicon {
 			l.topics[l.learn(phrase)] = c
 		}
 	}
-	for _, set := range []wordSet{l.Served, l.Serving, l.Handlers, l.Organisations, l.Programs, l.Things, l.Events, l.Names, l.Keys, l.About, l.Asking, l.Fillers, l.Others} {
+	for _, set := range []wordSet{l.Served, l.Serving, l.Handlers, l.Organisations, l.Programs, l.Things, l.Events, l.Names, l.Keys, l.About, l.Asking, l.Fillers, l.Copies, l.Others} {
 		for word := range set {
 			l.known[word] = true
 		}

@@ -304,6 +304,12 @@ concepts:
     fides: user.content
     holds: text document
     personal: note comment remark message body content bio biography about feedback memo meta_value notiz bemerkung commentaire observacion comentario
+  - id: changed-row # as an audit trail of many tables keeps it
+    category: free-text
+    fides: user.content
+    holds: text document
+    sure: object_change audited_change
+    likely: old_data new_data old_row new_row row_data old_record new_record changed_field
   # These are mostly proposed for a column's place in the schema.
   - {id: identifier, category: identifier, fides: user.unique_id}
   - {id: profile, category: profile, fides: user.account, tables: profile preference setting meta}
@@ -347,6 +353,8 @@ things: >-
 events: >-
   log event audit history session visit login click view message comment post review rating vote note ticket notification
   appointment admission enrollment enrolment attendance shipment delivery request submission response attempt
+# Beside another table's name, these make a table its history or its audit trail.
+copies: history hist historical audit aud log version revision snapshot change deleted
 names: name nm nom nombre nome naam nazwa
 keys: id uuid guid key fk pk no nr num number nummer numero code ref sk
 # After a concept's word, these make it a fact about the data, and not the data: email_verified_at.

@@ -17,6 +17,9 @@ const (
 	Guess  Sureness = "guess"
 )
 
+// lessSure is for what is known at second hand.
+var lessSure = map[Sureness]Sureness{Sure: Likely, Likely: Guess, Guess: Guess}
+
 // Proposal is what a column, or the fact that a row exists, is taken to be. Its Concept is nil for no personal data.
 type Proposal struct {
 	Concept  *Concept
@@ -44,6 +47,7 @@ func Tables(tables []*survey.Table) map[*survey.Table]*Table {
 	all := make(map[*survey.Table]*Table, len(tables))
 	for _, t := range s.tables {
 		s.followKeys(t)
+		s.followOriginal(t)
 		all[t.Table] = &t.proposed
 	}
 	for _, t := range tables {

@@ -31,6 +31,7 @@ type table struct {
 	columns []*column
 	// referrers are the tables with a column that refers to this one.
 	referrers []*table
+	original  *table // of which this is a history or an audit trail
 	role      role
 	kind      string // of subject
 	// rest is for the columns of which nothing more is known.

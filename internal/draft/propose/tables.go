@@ -64,6 +64,7 @@ func (s *schema) findTheirRows() {
 			}
 		}
 	}
+	s.findCopies()
 	for _, t := range s.tables {
 		s.settle(t)
 	}

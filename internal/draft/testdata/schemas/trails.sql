@@ -1,0 +1,10 @@
+CREATE DOMAIN email_address AS text;
+CREATE TABLE members (id int PRIMARY KEY /*identifier*/, name text /*name*/, contact email_address /*email*/, city text /*postal-address*/);
+CREATE TABLE members_history (id int /*identifier*/, name text /*name*/, city text /*postal-address*/, changed_at timestamptz /*profile*/);
+CREATE TABLE members_audit (id int PRIMARY KEY /*profile*/, at timestamptz, before jsonb /*free-text*/);
+CREATE TABLE products (id int PRIMARY KEY /*none*/, name text /*none*/, price numeric /*none*/);
+CREATE TABLE products_history (id int /*none*/, name text /*none*/, price numeric /*none*/);
+CREATE TABLE audit_log (id int PRIMARY KEY /*none*/, table_name text /*none*/, old_data jsonb /*free-text*/, new_data jsonb /*free-text*/);
+CREATE TABLE versions (id int PRIMARY KEY /*none*/, item_type text /*none*/, object_changes jsonb /*free-text*/);
+CREATE TABLE sessions (id bigint PRIMARY KEY /*none*/, session_id text /*credential*/, data text /*credential*/);
+CREATE TABLE conference_sessions (session_id text PRIMARY KEY /*none*/, title text /*none*/);
