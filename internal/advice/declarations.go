@@ -8,7 +8,9 @@ import (
 	"strings"
 
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/internal/sqltext"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 func (d denial) set(name, value string) string {
@@ -19,11 +21,13 @@ func (d denial) set(name, value string) string {
 	return verb + name + " = " + sqltext.QuoteString(value) + ";\n"
 }
 
-// declarable returns the purposes that the login may declare.
-func (d denial) declarable() []string {
-	purposes := d.m.Policy.Vocabulary().Purposes()
+func (d denial) declarable() []string { return Declarable(d.m, d.login) }
+
+// Declarable returns the purposes that a login may declare.
+func Declarable(m *mapping.Mapping, login *mapping.Login) []string {
+	purposes := m.Policy.Vocabulary().Purposes()
 	return slices.DeleteFunc(purposes.IDs(), func(id string) bool {
-		return !slices.ContainsFunc(d.login.Purposes, func(top string) bool { return purposes.Within(id, top) })
+		return !slices.ContainsFunc(login.Purposes, func(top string) bool { return purposes.Within(id, top) })
 	})
 }
 
@@ -69,7 +73,7 @@ func (d denial) forPurpose() []Change {
 		return []Change{d.declaring(purpose), d.inLogin("give it a default purpose, if the application cannot declare one", "default_purpose", purpose)}
 	}
 	if _, purpose := d.allowing(d.login.UserCategories, d.m.Policy.Vocabulary().Purposes().IDs()); purpose != "" {
-		return []Change{d.inLogin("give it the purpose "+purpose+", as its default", "purposes", with(d.login.Purposes, purpose), "default_purpose", purpose)}
+		return []Change{d.inLogin("give it the purpose "+purpose+", as its default", "purposes", lists.With(d.login.Purposes, purpose), "default_purpose", purpose)}
 	}
 	choices := d.declarable()
 	if len(choices) == 0 || len(d.login.UserCategories) == 0 {
@@ -193,9 +197,9 @@ var (
 func (d denial) forEntitlement() []Change {
 	switch refused, pooled := notDeclarable.FindStringSubmatch(d.Message), behindPooler.FindStringSubmatch(d.Message); {
 	case refused != nil && refused[1] == "purpose":
-		return []Change{d.inLogin("let it declare the purpose "+refused[2], "purposes", with(d.login.Purposes, refused[2]))}
+		return []Change{d.inLogin("let it declare the purpose "+refused[2], "purposes", lists.With(d.login.Purposes, refused[2]))}
 	case refused != nil:
-		return []Change{d.inLogin("let it act as "+refused[2], "user_categories", with(d.login.UserCategories, refused[2]))}
+		return []Change{d.inLogin("let it act as "+refused[2], "user_categories", lists.With(d.login.UserCategories, refused[2]))}
 	case pooled != nil:
 		return []Change{{Kind: Declaration, Summary: "Declare it inside a transaction, for that transaction only.", Text: "BEGIN;\n" + d.set(pooled[1], d.choice(pooled[1]))}}
 	}
@@ -221,11 +225,4 @@ func (d denial) choice(setting string) string {
 		choices = map[string][]string{"epal.purpose": d.declarable(), "epal.user_category": d.login.UserCategories}
 	}
 	return append(slices.Clone(choices[setting]), examples[engine.String])[0]
-}
-
-func with(ids []string, id string) []string {
-	if slices.Contains(ids, id) {
-		return ids
-	}
-	return append(slices.Clone(ids), id)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/pgepal/pgepal/internal/catalog"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -24,7 +25,7 @@ func (d denial) forUnmapped() []Change {
 			return []Change{d.inMapping("A trigger or a declared function made this temporary table, so it can have no entry. This opens all that the mapping does not list.",
 				0, "unmapped", "allow")}
 		}
-		if order = with(order, access.Table); table != nil && !slices.Contains(columns[access.Table], any(access.Column)) {
+		if order = lists.With(order, access.Table); table != nil && !slices.Contains(columns[access.Table], any(access.Column)) {
 			columns[access.Table], line = append(columns[access.Table], access.Column, "none"), cmp.Or(line, table.Line)
 		}
 	}
@@ -68,7 +69,7 @@ func (d denial) forFlow() []Change {
 		if column.Mask != "" {
 			entry = append(entry, "mask", column.Mask)
 		}
-		columns := keys{access.Column, append(entry, "accepts", with(column.Accepts, lost[2]))}
+		columns := keys{access.Column, append(entry, "accepts", lists.With(column.Accepts, lost[2]))}
 		if table != nil && table.Others != nil && table.Others.Line == table.Line && len(table.Others.Categories) == 0 {
 			columns = append(columns, "*", "none") // in place of `T: none`
 		}

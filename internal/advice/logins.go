@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/pgepal/pgepal/internal/lists"
 )
 
 // inLogin sets keys of the login's entry.
@@ -23,7 +25,7 @@ func (d denial) forUserCategory() []Change {
 	}
 	for _, other := range d.m.Policy.Vocabulary().UserCategories().IDs() {
 		if !slices.Contains(d.login.UserCategories, other) && d.allows(other, d.Purposes) {
-			return []Change{d.inLogin("let it act as "+other+" too, with all that "+other+" may do", "user_categories", with(d.login.UserCategories, other))}
+			return []Change{d.inLogin("let it act as "+other+" too, with all that "+other+" may do", "user_categories", lists.With(d.login.UserCategories, other))}
 		}
 	}
 	if d.UserCategory == "" {
@@ -39,7 +41,7 @@ func (d denial) entitlement(userCategories, purposes []string) keys {
 	if purpose == "" {
 		userCategory, purpose = append(v.UserCategories().IDs(), "USER-CATEGORY")[0], append(v.Purposes().IDs(), "PURPOSE")[0]
 	}
-	return keys{"user_categories", with(userCategories, userCategory), "purposes", with(purposes, purpose), "default_purpose", purpose}
+	return keys{"user_categories", lists.With(userCategories, userCategory), "purposes", lists.With(purposes, purpose), "default_purpose", purpose}
 }
 
 func (d denial) entitling() []Change {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/obligations"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -73,7 +74,7 @@ func (d denial) forRow() []Change {
 				continue
 			}
 			if before = d.earlier(before, way.Rule); way.When != nil {
-				conditions = with(conditions, way.Rule.ID+": "+RuleInWords(d.m.Policy, way.Rule))
+				conditions = lists.With(conditions, way.Rule.ID+": "+RuleInWords(d.m.Policy, way.Rule))
 			}
 			for _, o := range way.Rule.Obligations {
 				if q.Permits(way) && !slices.ContainsFunc(owed, func(known engine.Obligation) bool { return known.ID == o.ID }) {
@@ -101,7 +102,7 @@ func (d denial) rulesFor(questions []question) (rules []*engine.Rule) {
 			i, rules = len(rules), append(rules, &engine.Rule{Ruling: engine.Allow,
 				UserCategories: []string{q.UserCategory}, Purposes: []string{q.Purpose}, Actions: []string{q.Action}})
 		}
-		rules[i].DataCategories = with(rules[i].DataCategories, q.DataCategory)
+		rules[i].DataCategories = lists.With(rules[i].DataCategories, q.DataCategory)
 		slices.Sort(rules[i].DataCategories)
 	}
 	var merged []*engine.Rule

@@ -16,6 +16,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/pgepal/pgepal/internal/plaintext"
 	"github.com/pgepal/pgepal/internal/problem"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -66,7 +67,7 @@ func Run(ctx context.Context, path string) []Finding {
 	if c.Upstream != "" {
 		if err := c.schema(ctx); err != nil {
 			line, _ := c.Line("upstream")
-			c.fail(line, "database", "the schema was not checked to the end: %s; %s", oneLine(err.Error()), cureForConnection(err))
+			c.fail(line, "database", "the schema was not checked to the end: %s; %s", plaintext.OneLine(err.Error()), cureForConnection(err))
 		}
 	}
 	c.obligations(ctx)
@@ -167,8 +168,6 @@ func sortedNames[T any](entries map[mapping.Name]T) []mapping.Name {
 	})
 }
 
-func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
-
 // some lists the first few of many names.
 func some(names []string) string {
 	const most = 5
@@ -176,15 +175,6 @@ func some(names []string) string {
 		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
 	}
 	return strings.Join(names, ", ")
-}
-
-func including[T comparable](list []T, items ...T) []T {
-	for _, item := range items {
-		if !slices.Contains(list, item) {
-			list = append(list, item)
-		}
-	}
-	return list
 }
 
 // quoted writes an identifier as the mapping and SQL would.

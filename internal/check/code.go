@@ -8,6 +8,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -38,7 +39,7 @@ func (c *checker) opaqueFunctions() {
 		case refusal.Locked:
 			c.warn(line, "unchecked", "the function %s was not checked: %s", name, refusal.Message)
 		case f.Extension != "":
-			byExtension[f.Extension] = including(byExtension[f.Extension], name)
+			byExtension[f.Extension] = lists.With(byExtension[f.Extension], name)
 		default:
 			c.warn(line, "opaque-function", "every call of %s is denied: %s; list it under functions, "+
 				"with the categories that it reads, as in %[1]s: {select: [CATEGORY]}, or with none if it touches no personal data",

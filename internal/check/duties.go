@@ -10,6 +10,7 @@ import (
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/duties"
 	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/plaintext"
 	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
@@ -50,7 +51,7 @@ func (c *checker) obligations(ctx context.Context) {
 	line, _ := c.Line("obligations")
 	broken, warnings, err := duties.Review(ctx, c.Mapping, c.database != nil)
 	if err != nil {
-		c.warn(line, "unchecked", "the obligations were not checked for every table: %s; check again later", oneLine(err.Error()))
+		c.warn(line, "unchecked", "the obligations were not checked for every table: %s; check again later", plaintext.OneLine(err.Error()))
 	}
 	for i, p := range slices.Concat(broken, warnings) {
 		severity, code := Warning, "obligation"

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -61,7 +62,7 @@ func (n *needs) read(rel *catalog.Relation, columns ...string) {
 	if n.columns == nil {
 		n.columns = map[*catalog.Relation][]string{}
 	}
-	n.columns[rel] = including(n.columns[rel], columns...)
+	n.columns[rel] = lists.With(n.columns[rel], columns...)
 }
 
 // columnsRead returns the columns that a site takes privileges on.

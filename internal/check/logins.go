@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -74,7 +75,7 @@ func (c *checker) nullMasks() {
 			var logins []string
 			for _, login := range c.Logins {
 				if c.about(c.group(name)).masks(masking[login], table, entry) {
-					logins = including(logins, login.Role)
+					logins = lists.With(logins, login.Role)
 				}
 			}
 			if len(entry.Categories) == 0 && entry.Mask == "" {

@@ -8,6 +8,8 @@ import (
 	"github.com/pgepal/pgepal/internal/advice"
 	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
+	"github.com/pgepal/pgepal/internal/lists"
+	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -68,7 +70,7 @@ func (c *checker) protectionsOf(login *mapping.Login) protections {
 		for _, column := range rel.Columns {
 			if entry := cmp.Or(table.Columns[column.Name], table.Others); login.Mask && entry != nil && a.masks(all.stances, table, entry) {
 				if p.masked = append(p.masked, column.Name); entry.Mask != "" {
-					p.sql[mapping.Select] = including(p.sql[mapping.Select], entry.Mask)
+					p.sql[mapping.Select] = lists.With(p.sql[mapping.Select], entry.Mask)
 				}
 			}
 		}
@@ -81,7 +83,7 @@ func (c *checker) protectionsOf(login *mapping.Login) protections {
 
 // rowReads returns what the policy reads of a row in the statements that it can allow.
 func (a asker) rowReads(stances []stance, table *mapping.Table, among ...mapping.Op) (reads []advice.Reference) {
-	categories := categoriesOf(table)
+	categories := schema.CategoriesOf(table)
 	for _, s := range stances {
 		for _, op := range among {
 			if !a.reachesRows(s, op, table) {
@@ -89,7 +91,7 @@ func (a asker) rowReads(stances []stance, table *mapping.Table, among ...mapping
 			}
 			for _, category := range categories {
 				if p := a.ask(s, op, category); p.possible {
-					reads = including(reads, p.reads...)
+					reads = lists.With(reads, p.reads...)
 				}
 			}
 		}
@@ -121,7 +123,7 @@ func (all protections) needsOf(h *held) (wanted needs) {
 func (all protections) addExpressions(wanted *needs, p *protection, named *catalog.Relation, op mapping.Op) {
 	for _, sql := range p.sql[op] {
 		demands := lineage.DemandsOf(all.env(p.rel.Schema), p.rel, sql, 0)
-		wanted.functions = including(wanted.functions, demands.Calls...)
+		wanted.functions = lists.With(wanted.functions, demands.Calls...)
 		for i, site := range demands.Sites {
 			if i > 0 {
 				wanted.read(site.Relation, columnsRead(site)...)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/advice"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -51,7 +52,7 @@ func (a asker) ask(s stance, op mapping.Op, category string) *prospect {
 	p.possible = slices.ContainsFunc(p.Ways(), p.Permits)
 	p.outright = p.possible && len(p.Steps) == 0
 	for _, step := range p.Steps {
-		p.reads = including(p.reads, slices.DeleteFunc(advice.Reads(step.When), func(r advice.Reference) bool { return !p.FromRow(r.Container) })...)
+		p.reads = lists.With(p.reads, slices.DeleteFunc(advice.Reads(step.When), func(r advice.Reference) bool { return !p.FromRow(r.Container) })...)
 	}
 	a.prospects[key] = p
 	return p
@@ -62,19 +63,11 @@ func (a asker) possible(s stance, op mapping.Op, categories []string) bool {
 	return !slices.ContainsFunc(categories, func(category string) bool { return !a.ask(s, op, category).possible })
 }
 
-// declarable returns the purposes that a login may declare.
-func (c *checker) declarable(login *mapping.Login) []string {
-	purposes := c.Policy.Vocabulary().Purposes()
-	return slices.DeleteFunc(purposes.IDs(), func(id string) bool {
-		return !slices.ContainsFunc(login.Purposes, func(top string) bool { return purposes.Within(id, top) })
-	})
-}
-
 func (c *checker) stances(login *mapping.Login) (all []stance) {
 	if login.Unrestricted {
 		return nil
 	}
-	for _, purpose := range c.declarable(login) {
+	for _, purpose := range advice.Declarable(c.Mapping, login) {
 		for _, userCategory := range c.userCategories(login) {
 			all = append(all, stance{userCategory, purpose})
 		}
@@ -88,7 +81,7 @@ func (c *checker) userCategories(login *mapping.Login) []string {
 	for _, name := range login.Issuers {
 		if issuer := c.Issuers[name]; issuer != nil {
 			for _, value := range slices.Sorted(maps.Keys(issuer.Grants)) {
-				all = including(all, issuer.Grants[value]...)
+				all = lists.With(all, issuer.Grants[value]...)
 			}
 		}
 	}
@@ -109,13 +102,6 @@ func holdings(table *mapping.Table) iter.Seq[[]string] {
 			}
 		}
 	}
-}
-
-func categoriesOf(table *mapping.Table) (all []string) {
-	for categories := range holdings(table) {
-		all = including(all, categories...)
-	}
-	return all
 }
 
 // group returns the entry whose containers describe the rows of a mapped table.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/advice"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/internal/policydiff"
 	"github.com/pgepal/pgepal/internal/schema"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
@@ -21,7 +22,7 @@ func (c *checker) categoriesInUse() []string {
 		}
 	}
 	for _, table := range c.Tables {
-		note(categoriesOf(table))
+		note(schema.CategoriesOf(table))
 	}
 	for _, function := range c.Functions {
 		for _, categories := range function.Categories {
@@ -117,13 +118,13 @@ func (c *checker) decided(in reach, rule *engine.Rule, deciders *policydiff.Deci
 				}
 				if deciders.Holds(rule, request) {
 					for _, earlier := range candidates[:i] {
-						shadows = including(shadows, earlier.ID)
+						shadows = lists.With(shadows, earlier.ID)
 					}
 				}
 				break
 			}
 			if implies(rule, other) && slices.Index(c.Policy.Rules(), other) < slices.Index(c.Policy.Rules(), rule) {
-				shadows = including(shadows, other.ID)
+				shadows = lists.With(shadows, other.ID)
 				break
 			}
 		}
@@ -170,7 +171,7 @@ func (c *checker) sources(line int, what string, conditions []*engine.Expr, cate
 		for name, table := range c.Tables {
 			if c.supplies(c.group(name), r) {
 				anywhere = true
-			} else if slices.ContainsFunc(categoriesOf(table), func(category string) bool { return slices.Contains(categories, category) }) {
+			} else if slices.ContainsFunc(schema.CategoriesOf(table), func(category string) bool { return slices.Contains(categories, category) }) {
 				lacking = append(lacking, name)
 			}
 		}

@@ -36,3 +36,6 @@ func Cell(cell string) string {
 	}
 	return formulaStart.ReplaceAllString(cell, "$1'$2")
 }
+
+// OneLine puts one space in place of each run of spaces and line breaks.
+func OneLine(text string) string { return strings.Join(strings.Fields(text), " ") }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pgepal/pgepal/console/internal/index"
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -70,13 +71,13 @@ func (p *Permission) note(rule *engine.Rule) {
 	if rule == nil {
 		return
 	}
-	p.Rules = union(p.Rules, []string{rule.ID})
+	p.Rules = lists.With(p.Rules, rule.ID)
 	for _, o := range rule.Obligations {
 		words := []string{o.ID}
 		for _, name := range slices.Sorted(maps.Keys(o.Parameters)) {
 			words = append(words, name+"="+strings.Join(o.Parameters[name], "/"))
 		}
-		p.Obligations = union(p.Obligations, []string{strings.Join(words, " ")})
+		p.Obligations = lists.With(p.Obligations, strings.Join(words, " "))
 	}
 }
 
@@ -88,11 +89,7 @@ func (p Permission) and(q Permission) Permission {
 	if q.Ruling == Conditional {
 		p.Ruling = Conditional
 	}
-	return Permission{p.Ruling, union(p.Conditions, q.Conditions), union(p.Rules, q.Rules), union(p.Obligations, q.Obligations)}
-}
-
-func union(a, b []string) []string {
-	return slices.Concat(a, slices.DeleteFunc(slices.Clone(b), func(s string) bool { return slices.Contains(a, s) }))
+	return Permission{p.Ruling, lists.With(p.Conditions, q.Conditions...), lists.With(p.Rules, q.Rules...), lists.With(p.Obligations, q.Obligations...)}
 }
 
 // Name is the action's id, or the kind of access where the mapping no longer has one for it.
