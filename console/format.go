@@ -14,17 +14,18 @@ import (
 
 var templateFuncs = template.FuncMap{
 	// The templates escape markup by themselves. Whatever a client has named also goes through plain or lines.
-	"plain":   plaintext.Inert,
-	"lines":   lines,
-	"list":    func(items []string) string { return plaintext.Inert(strings.Join(items, ", ")) },
-	"number":  number,
-	"counted": counted,
-	"stamp":   func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
-	"moment":  func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
-	"ago":     func(t time.Time) string { return relative(t, time.Now()) },
-	"add":     func(a, b int) int { return a + b },
-	"of":      func(items ...any) []any { return items },
-	"chart":   drawChart,
+	"plain":     plaintext.Inert,
+	"lines":     lines,
+	"list":      func(items []string) string { return plaintext.Inert(strings.Join(items, ", ")) },
+	"breakable": breakable,
+	"number":    number,
+	"counted":   counted,
+	"stamp":     func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
+	"moment":    func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
+	"ago":       func(t time.Time) string { return relative(t, time.Now()) },
+	"add":       func(a, b int) int { return a + b },
+	"of":        func(items ...any) []any { return items },
+	"chart":     drawChart,
 }
 
 // lines is plaintext.Inert for a text that may have several lines.
@@ -35,6 +36,9 @@ func lines(text string) string {
 	}
 	return strings.Join(all, "\n")
 }
+
+// breakable is plaintext.Inert for a name, in the parts between which a narrow column may break it.
+func breakable(name string) []string { return strings.SplitAfter(plaintext.Inert(name), ".") }
 
 func number(n any) string { return message.NewPrinter(language.English).Sprint(n) }
 

@@ -35,7 +35,9 @@ func TestTheConsolesGuards(t *testing.T) {
 
 	t.Run("nothing is served without the token", func(t *testing.T) {
 		for _, line := range []string{"GET /", "GET /denials/" + reference, "GET /matrix", "GET /matrix.csv", "GET /duties", "GET /integrity",
-			"GET /try", "POST /try", review, "GET /facts", "POST /people", "GET /nothing", "GET /assets/", "GET /pages/layout.html"} {
+			"GET /try", "POST /try", review, "POST /integrity", "GET /facts", "POST /facts", "DELETE /facts", "POST /facts/remove", "GET /people", "POST /people",
+			"GET /subjects/1", "GET /subjects/1/preferences", "PUT /subjects/1/preferences", "DELETE /subjects/1/preferences", "POST /subjects/1/preferences/clear",
+			"POST /sign-out", "GET /nothing", "GET /assets/", "GET /pages/layout.html"} {
 			for _, line := range []string{line, strings.Replace(line, " /", " /api/", 1)} {
 				for _, header := range []string{"Accept: */*", "Authorization: Bearer ", "Authorization: Bearer " + consoleToken + "x", "Cookie: pgepal_session=" + consoleToken} {
 					if body := d.request(t, line, "", header).want(t, http.StatusUnauthorized); strings.Contains(body, "shop-policy") {

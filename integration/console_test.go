@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -134,6 +135,24 @@ func TestTheMatrixSetsUseBesidePermission(t *testing.T) {
 		t.Error("sales is said to read cards")
 	}
 	d.withToken(t, "GET /api/matrix?data_category=payment-card&user_category=billing&rows=columns", "", http.StatusOK, `"column":"card_number"`, `"used":2`)
+}
+
+func TestTheExportNamesThirdPartiesAndKindsOfSubject(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, setup{Mapping: withConsole + "policy: policy.yaml\ntables: {public.customers: {subject_kind: buyer}}", Files: map[string]string{
+		"policy.yaml":     shopFile(t, "policy.yaml"),
+		"vocabulary.yaml": regexp.MustCompile(`(?m)^( +marketing-team:\s+\{)`).ReplaceAllString(shopFile(t, "vocabulary.yaml"), "${1}third_party: true, "),
+	}})
+	records, err := csv.NewReader(strings.NewReader(d.withToken(t, "GET /matrix.csv?data_category=name", "", http.StatusOK))).ReadAll()
+	must(t, err)
+	var got []string
+	for _, r := range records {
+		got = append(got, r[1]+" "+r[2]+" "+r[4])
+	}
+	want := []string{"user_category third_party subject_kind", "sales false buyer", "billing false buyer", "marketing-team true buyer", "support false buyer"}
+	if got = slices.Compact(got); !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
 }
 
 func TestTheConsoleShowsDutiesAndTriesStatementsWithoutAnyValue(t *testing.T) {
