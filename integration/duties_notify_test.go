@@ -148,6 +148,30 @@ func TestReportedEventsFireTheDutiesOfTheirRows(t *testing.T) {
 	}
 }
 
+func TestRowIsErasedOnceItsReadingOrSendingIsReported(t *testing.T) {
+	t.Parallel()
+	r := newReceiver(t, nil)
+	f := openShop(t, setup{}.obliging(t, "erase", "{do: delete, on: sent, reported: true}", storingRule).
+		obliging(t, "tell", r.entry("on: accessed, reported: true"), storingRule))
+	query(t, f.app, signUp(10)+signUp(11)+signUp(12)+"INSERT INTO orders VALUES (20, 12, 1, '2020-01-01'), (21, 12, 1, '2020-01-01')")
+	query(t, f.app, "SELECT name FROM customers")
+	f.obligations("report sent --table customers", 2, "say whose data it was")
+	f.obligations("report sent --table customers --key id=10 --key id=11", 2, "once for each column")
+	f.obligations("report sent --table orders --key id=20", 1, "the key of public.orders is id, placed")
+	f.obligations("report sent --table customers --key id=1", 0, "0 duties were")
+	f.obligations("report sent --table customers --key id=10", 0, "1 duty was")
+	f.obligations("report sent --table orders --key id=20 --key placed_on=2020-01-01", 0, "1 duty was")
+	f.obligations("report accessed --subject 11", 0, "1 duty was")
+	f.obligations("report accessed --subject 11", 0, "1 duty was")
+	f.obligations("run", 0)
+	f.wantCustomers("11 12")
+	wantRows(t, f.dba, "SELECT id FROM orders WHERE customer_id = 12", "21")
+	r.want(t, "reported-accessed insert 11", "reported-accessed insert 11")
+	if lines := f.events(t, "report"); len(lines) != 5 || slices.ContainsFunc(lines, func(line string) bool { return !strings.Contains(line, "key_hash") }) {
+		t.Errorf("the journal has %q", lines)
+	}
+}
+
 func TestDeletionOfARowFiresOnceWhoeverDeletesIt(t *testing.T) {
 	t.Parallel()
 	r := newReceiver(t, nil)

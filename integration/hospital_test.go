@@ -26,7 +26,8 @@ func TestTheManualOfCredentialsHoldsForTheHospital(t *testing.T) {
 		}
 	}
 	eventually(t, "the privacy officer is told of each use", func() bool { return len(officer.received()) >= 3 })
-	if posts := officer.received(); len(uses) != 3 || len(posts) != 3 || !strings.Contains(string(posts[0].body), "break-the-glass") {
+	if posts := officer.received(); len(uses) != 3 || len(posts) != 3 || !strings.Contains(string(posts[0].body), "break-the-glass") ||
+		!strings.Contains(string(posts[0].body), `"Emergency.Reason":["collapsed in the lift"]`) {
 		t.Errorf("%d uses are recorded, and %d posted, the first as %s", len(uses), len(posts), posts[0].body)
 	}
 }

@@ -3,7 +3,10 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -42,31 +45,41 @@ To acknowledge a duty twice does no harm. If one id is wrong, none is acknowledg
 	}
 }
 
+// reportable has the trigger that each event fires.
+var reportable = map[string]string{
+	mapping.OnAccessRequest: mapping.OnAccessRequest, mapping.OnDataLost: mapping.OnDataLost,
+	mapping.OnAccessed: mapping.Reported(mapping.OnAccessed), mapping.OnSent: mapping.Reported(mapping.OnSent),
+}
+
 func newReportCommand() *cobra.Command {
 	var scope duties.Scope
+	var key []string
 	var all bool
 	cmd := &cobra.Command{
-		Use:   "report (access-request | data-lost)",
+		Use:   "report (access-request | data-lost | accessed | sent)",
 		Short: "Report an event that the proxy cannot see",
 		Long: `Report that a subject has asked for their data, or that data was lost. The duties that wait for that event
-become due, for the rows of a subject, of a table, or of a subject in a table. The report is journalled.`,
+become due, for the rows of a subject, of a table, or of a subject in a table, or for one row. The report is journalled.
+
+The proxy does not see whose rows a statement reads. So accessed and sent can be reported too, for a subject or a row.
+They fire the obligations that have reported: true.`,
 		Example: `  pgepal obligations report access-request --subject 100
   pgepal obligations report data-lost --table customers
-  pgepal obligations report data-lost --all`,
-		ValidArgs: []string{mapping.OnAccessRequest, mapping.OnDataLost},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			switch err := checkScope(cmd, scope); {
-			case err != nil:
+  pgepal obligations report data-lost --all
+  pgepal obligations report sent --table customers --key id=100`,
+		ValidArgs: slices.Sorted(maps.Keys(reportable)),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if err := checkScope(cmd, scope); err != nil {
 				return err
-			case len(args) != 1 || args[0] != mapping.OnAccessRequest && args[0] != mapping.OnDataLost:
-				return usageError{errors.New("name one event: access-request or data-lost")}
-			case args[0] == mapping.OnAccessRequest && scope.Subject == "":
-				return usageError{errors.New("an access request comes from a subject; give --subject ID")}
-			case all == (scope.Subject != "" || scope.Table != ""):
-				return usageError{errors.New("say which rows: --subject ID, --table TABLE or both, or else --all")}
+			}
+			if scope.Key, err = parseKey(key); err == nil {
+				err = checkReport(args, scope, all)
+			}
+			if err != nil {
+				return usageError{err}
 			}
 			return withScope(cmd, true, &scope, func(store *duties.Store) error {
-				fired, err := store.Report(cmd.Context(), args[0], scope)
+				fired, err := store.Report(cmd.Context(), reportable[args[0]], scope)
 				if err == nil {
 					fmt.Fprintf(cmd.OutOrStdout(), "Reported. %s waiting for it.\n", counted(int64(fired), "duty was", "duties were"))
 				}
@@ -75,8 +88,40 @@ become due, for the rows of a subject, of a table, or of a subject in a table. T
 		},
 	}
 	scopeFlags(cmd, &scope)
+	cmd.Flags().StringArrayVar(&key, "key", nil, "only the row with this `COLUMN=VALUE`, as 'pgepal obligations list' shows it; one for each column of the key")
 	cmd.Flags().BoolVar(&all, "all", false, "every row")
 	return cmd
+}
+
+func parseKey(pairs []string) (map[string]string, error) {
+	if pairs == nil {
+		return nil, nil
+	}
+	key := map[string]string{}
+	for _, pair := range pairs {
+		column, value, cut := strings.Cut(pair, "=")
+		if _, twice := key[column]; !cut || twice {
+			return nil, errors.New("--key is COLUMN=VALUE, once for each column of one row's key")
+		}
+		key[column] = value
+	}
+	return key, nil
+}
+
+func checkReport(args []string, scope duties.Scope, all bool) error {
+	switch {
+	case len(args) != 1 || reportable[args[0]] == "":
+		return errors.New("name one event: accessed, sent, access-request or data-lost")
+	case scope.Key != nil && (scope.Table == "" || scope.Subject != ""):
+		return errors.New("--key goes with --table, and without --subject")
+	case args[0] == mapping.OnAccessRequest && scope.Subject == "":
+		return errors.New("an access request comes from a subject; give --subject ID")
+	case reportable[args[0]] != args[0] && scope.Subject == "" && scope.Key == nil: // a table may have gained rows since
+		return errors.New("say whose data it was: --subject ID, or --table TABLE with --key COLUMN=VALUE")
+	case all == (scope.Subject != "" || scope.Table != ""):
+		return errors.New("say which rows: --subject ID, --table TABLE or both, or else --all")
+	}
+	return nil
 }
 
 func newAdoptCommand() *cobra.Command {

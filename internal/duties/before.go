@@ -63,7 +63,7 @@ func (r *Runner) fulfil(record *obligations.Record, entry *mapping.Obligation, o
 		if err != nil {
 			return err
 		}
-		why := cause{Reference: record.Reference, Login: record.Login, UserCategory: record.UserCategory, Ruling: record.Ruling}
+		why := cause{Reference: record.Reference, Login: record.Login, UserCategory: record.UserCategory, Ruling: record.Ruling, Attributes: record.Attributes}
 		terms.Purposes = record.Purposes
 		for _, a := range accesses {
 			if terms.Op == "" || terms.Op == mapping.Select {

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -21,7 +23,7 @@ func (s *Store) Report(ctx context.Context, event string, sc Scope) (fired int, 
 			return err
 		}
 		for _, t := range tables {
-			count, err := fire(ctx, tx, event, t)
+			count, err := fire(ctx, tx, event, t, sc.Key)
 			if err != nil {
 				return err
 			}
@@ -61,7 +63,7 @@ func (s *Store) tablesIn(ctx context.Context, tx pgx.Tx, sc *Scope) (tables []su
 	return slices.DeleteFunc(tables, func(t subjectTable) bool { return !slices.Contains(relations, t.OID) }), err
 }
 
-func fire(ctx context.Context, tx pgx.Tx, event string, t subjectTable) (fired int, err error) {
+func fire(ctx context.Context, tx pgx.Tx, event string, t subjectTable, key map[string]string) (fired int, err error) {
 	shape, err := watch(ctx, tx, t.Table)
 	if err != nil {
 		return 0, err
@@ -81,6 +83,13 @@ func fire(ctx context.Context, tx pgx.Tx, event string, t subjectTable) (fired i
 		if slices.Contains([]string{"integer", "bigint", "uuid"}, t.column.Type) { // for the index
 			whose += " AND " + column + " = $3::" + t.column.Type
 		}
+	}
+	if key != nil {
+		if err := checkKey(t.Table, shape, key); err != nil {
+			return 0, err
+		}
+		args = append(args, key)
+		whose += fmt.Sprintf(" AND d.key = $%d AND %s", len(args), shape.Matches("t", "d.key"))
 	}
 	subject, _ := t.Subject()
 	rows, _ := tx.Query(ctx, `
@@ -105,6 +114,17 @@ func fire(ctx context.Context, tx pgx.Tx, event string, t subjectTable) (fired i
 		}
 	}
 	return int(tag.RowsAffected()), err
+}
+
+func checkKey(t *schema.Table, shape *schema.Shape, key map[string]string) error {
+	var columns []string
+	for _, c := range shape.Key {
+		columns = append(columns, c.Name)
+	}
+	if slices.Sort(columns); !slices.Equal(columns, slices.Sorted(maps.Keys(key))) {
+		return fmt.Errorf("the key of %s is %s; give --key COLUMN=VALUE for each of its columns, and for no other", t.Root().Name, strings.Join(columns, ", "))
+	}
+	return nil
 }
 
 // Acknowledge marks duties of `do: record` as fulfilled: all of them or, after an error, none.

@@ -20,11 +20,13 @@ type Scope struct {
 	Table   string `json:"table,omitempty"`
 	Kind    string `json:"kind,omitempty"`
 	Subject string `json:"subject,omitempty"`
+	// Key narrows a report on a table to one row. It has the text of each column, as duties are listed.
+	Key map[string]string `json:"-"`
 }
 
 // event returns the scope as the journal takes it: with the subject as a key, of which only a hash is kept.
 func (sc Scope) event() (fields map[string]any, key map[string]string) {
-	fields = map[string]any{}
+	fields, key = map[string]any{}, sc.Key
 	if sc.Table != "" {
 		fields["table"] = sc.Table
 	}

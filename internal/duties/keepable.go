@@ -70,7 +70,7 @@ func (f *findings) checkPolicy() (stateful []string) {
 			}
 			if entry.Erases() && entry.Fires(mapping.OnAccessed) && (rule.Ruling != engine.Allow || schema.AllowsReads(f.m, rule, entry)) {
 				f.cannotKeep(o.ID, "do: %s on: accessed needs to know the rows, and rule %s decides reads or denies, where they are not known; "+
-					"put it on a rule that allows only writes, or use do: record for a system that knows", entry.Do, rule.ID)
+					"put it on a rule that allows only writes, or on the rule that stores the rows with reported: true, for a system that knows", entry.Do, rule.ID)
 			}
 			byStatement := entry.Fires(mapping.OnAccessed, mapping.OnSent)
 			switch {

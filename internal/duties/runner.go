@@ -151,7 +151,7 @@ func (r *Runner) run(ctx context.Context) {
 		err, pause := look(), lookEvery
 		if err == nil {
 			lastFailure = ""
-		} else if tended = (time.Time{}); len(r.stateful) == 0 && (errors.Is(err, schema.ErrNotInstalled) || sqlState(err) == "") {
+		} else if tended = (time.Time{}); len(r.stateful) == 0 && (errors.Is(err, schema.ErrNotInstalled) || sqlState(err) == "" && !Refused(err)) {
 			s.pool.Reset() // a proxy that needs no schema keeps no connection for it
 			pause = tendEvery
 		} else if ctx.Err() == nil && err.Error() != lastFailure {

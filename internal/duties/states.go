@@ -45,7 +45,7 @@ func occur(ctx context.Context, tx pgx.Tx, ids []int64) ([]int64, error) {
 	return collect[int64](ctx, tx, `
 		WITH d AS (
 			SELECT d.*, next, CASE WHEN next IS NOT NULL THEN pgepal.in_force(d.terms, d.created, next)
-				ELSE d.relation IS NOT NULL AND d.terms->>'on' IN ('access-request', 'data-lost') AND NOT d.terms ? 'once' END AS repeats
+				ELSE d.relation IS NOT NULL AND d.terms->>'on' = ANY ($2) AND NOT d.terms ? 'once' END AS repeats
 			FROM pgepal.duties d,
 				greatest((d.terms->>'every')::float8, CASE WHEN d.terms ? 'every' THEN 1 END) period,
 				LATERAL (SELECT d.due + make_interval(secs => period * (1 + greatest(0, floor(extract(epoch FROM clock_timestamp() - d.due) / period))))) n (next)
@@ -62,7 +62,7 @@ func occur(ctx context.Context, tx pgx.Tx, ids []int64) ([]int64, error) {
 			FROM d WHERE u.id = d.id AND NOT d.repeats
 			RETURNING u.id
 		)
-		SELECT id FROM copied UNION ALL SELECT id FROM parted`, ids)
+		SELECT id FROM copied UNION ALL SELECT id FROM parted`, ids, mapping.ReportedTriggers())
 }
 
 // finish marks duties as done, and forgets whose they were.

@@ -29,7 +29,9 @@ type cause struct {
 	UserCategory string   `json:"user_category,omitempty"`
 	Ruling       string   `json:"ruling,omitempty"`
 	Tables       []string `json:"tables,omitempty"`
-	Late         string   `json:"late,omitempty"` // the obligation that was not met in time
+	// Attributes are the auditable ones of the statement's record, such as a stated reason.
+	Attributes map[string][]string `json:"attributes,omitempty"`
+	Late       string              `json:"late,omitempty"` // the obligation that was not met in time
 }
 
 // notification is the body of a webhook.

@@ -123,7 +123,7 @@ func Owed(m *mapping.Mapping, group mapping.Name, d Duty) (owed []Terms) {
 			applies = !entry.Before && !entry.Logs() && counts(m, entry, d.Purposes) && (!entry.Erases() || d.Op != mapping.Delete)
 		case mapping.OnDeleted:
 			applies = d.Op != mapping.Update
-		case mapping.OnTime, mapping.OnPeriodic, mapping.OnAccessRequest, mapping.OnDataLost:
+		case mapping.OnTime, mapping.OnPeriodic, mapping.OnAccessRequest, mapping.OnDataLost, mapping.Reported(mapping.OnAccessed), mapping.Reported(mapping.OnSent):
 			applies = d.Op == mapping.Insert
 		case mapping.OnViolation: // any other action needs no row, and is looked up when a duty is late
 			applies = d.Op == mapping.Insert && entry.Erases()

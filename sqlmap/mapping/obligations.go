@@ -18,6 +18,15 @@ const defaultMaxDelay = 24 * time.Hour
 
 var triggers = []string{OnAccessed, OnSent, OnTime, OnPeriodic, OnDeleted, OnAccessRequest, OnDataLost, OnViolation}
 
+// Reported returns the trigger that OnAccessed or OnSent is under `reported: true`. It is about a stored row, and is
+// fired by a system that knows which rows it has read.
+func Reported(on string) string { return "reported-" + on }
+
+// ReportedTriggers returns those that only a report fires.
+func ReportedTriggers() []string {
+	return []string{OnAccessRequest, OnDataLost, Reported(OnAccessed), Reported(OnSent)}
+}
+
 func (l *loader) obligations(n *yaml.Node) map[string]*Obligation {
 	obligations := map[string]*Obligation{}
 	for _, e := range l.entries(n, "obligations") {
@@ -38,7 +47,7 @@ func (l *loader) obligation(e entry) *Obligation {
 		return o
 	}
 
-	s := l.section(e.value, "obligation "+e.name, "do", "on", "after_days", "after", "at", "every", "once", "when", "purposes",
+	s := l.section(e.value, "obligation "+e.name, "do", "on", "after_days", "after", "at", "every", "once", "reported", "when", "purposes",
 		"max_delay", "valid_from", "valid_until", "valid_for", "url", "secret")
 	if s.require("do", "log") != nil {
 		o.Do = s.choice("do", DoLog, DoSecureLog, DoDelete, DoAnonymize, DoNotify, DoRecord)
@@ -49,7 +58,9 @@ func (l *loader) obligation(e entry) *Obligation {
 	o.Once, o.Before = s.flag("once"), s.choice("when", "before", "after") == "before"
 	o.Purposes = l.terms(s.get("purposes"), purpose)
 	o.URL, o.Secret = l.webhook(s.get("url")), l.secret(s.get("secret"), "secret", toServe)
-	o.On = s.triggers(o)
+	if o.On = s.triggers(o); s.flag("reported") {
+		s.report(o)
+	}
 	if o.Do != "" && len(o.On) > 0 {
 		s.checkAction(o)
 		s.checkTiming(o)
@@ -90,6 +101,16 @@ func (s section) triggers(o *Obligation) (on []string) {
 	return on
 }
 
+// report leaves accesses and sendings to be reported, in the place of those that the proxy sees.
+func (s section) report(o *Obligation) {
+	s.only("reported", o.Fires(OnAccessed, OnSent), "on: accessed or on: sent")
+	for i, on := range o.On {
+		if on == OnAccessed || on == OnSent {
+			o.On[i] = Reported(on)
+		}
+	}
+}
+
 // only refuses a key that would have no effect.
 func (s section) only(key string, fits bool, with string) {
 	if n := s.get(key); n != nil && !fits {
@@ -106,7 +127,7 @@ func (s section) checkAction(o *Obligation) {
 	switch {
 	case o.Erases() && o.Fires(OnSent):
 		s.r.fail(s.get("on"), "do: %s cannot go with on: sent, since the proxy does not know which rows were read; "+
-			"use on: time, or do: record for a system that knows", o.Do)
+			"add reported: true for a system that knows, and have it run 'pgepal obligations report sent'", o.Do)
 	case o.Erases() && o.Before:
 		s.r.fail(s.get("when"), "do: %s cannot come before the access, which needs the row; remove when", o.Do)
 	case o.Logs() && o.Fires(OnAccessed, OnSent):
@@ -135,10 +156,10 @@ func (s section) checkTiming(o *Obligation) {
 		}
 	}
 	s.only("at", o.Fires(OnTime, OnPeriodic), "on: time or on: periodic")
-	s.only("every", o.Fires(OnPeriodic, OnAccessed, OnSent), "on: periodic, accessed or sent")
-	s.only("once", o.Fires(OnAccessRequest, OnDataLost), "on: access-request or on: data-lost")
-	s.only("purposes", o.Fires(OnAccessed, OnSent), "on: accessed or on: sent")
-	s.only("when", o.Fires(OnAccessed, OnSent) || !o.Before, "on: accessed or on: sent")
+	s.only("every", o.Fires(OnPeriodic, OnAccessed, OnSent), "on: periodic, or with accessed or sent that is not reported")
+	s.only("once", o.Fires(ReportedTriggers()...), "on: access-request, on: data-lost or reported: true")
+	s.only("purposes", o.Fires(OnAccessed, OnSent), "on: accessed or on: sent that is not reported")
+	s.only("when", o.Fires(OnAccessed, OnSent) || !o.Before, "on: accessed or on: sent that is not reported")
 	if o.Before && (len(delays) > 0 || s.get("every") != nil) {
 		s.r.fail(s.get("when"), "when: before happens once and at once, so it takes no after_days, after, at or every; remove one")
 	}

@@ -28,6 +28,8 @@ func TestObligationThatCouldNotWorkAsWrittenIsRefused(t *testing.T) {
 	for entry, want := range map[string]string{
 		"{do: delete, on: sent}":                                        "does not know which rows were read",
 		"{do: anonymize, on: accessed, when: before}":                   "cannot come before the access",
+		"{do: delete, after: 1d, reported: true}":                       "reported goes only with on: accessed or on: sent",
+		"{do: delete, on: sent, reported: true, purposes: [payment]}":   "that is not reported",
 		"{do: record, on: acessed}":                                     `did you mean "accessed"`,
 		"{do: record, on: []}":                                          "on names no trigger",
 		"{do: record, on: periodic}":                                    "needs every",
