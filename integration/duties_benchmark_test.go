@@ -65,6 +65,7 @@ func benchmarkClient(b *testing.B, m *mapping.Mapping, database string) *pgx.Con
 
 // BenchmarkInsertWithADuty takes turns between four policies, one prepared INSERT at a time through the proxy,
 // and reports the throughput with a duty over that without. The shop's rule also checks the customer's age.
+// The bare table lacks the triggers that rest until preferences are stored.
 func BenchmarkInsertWithADuty(b *testing.B) {
 	const duty, check = `<obligation refid="retention">.*?</obligation>`, `<condition refid="older-than-13"/>`
 	for _, durable := range []string{"on", "off"} {
@@ -73,6 +74,10 @@ func BenchmarkInsertWithADuty(b *testing.B) {
 			for name, without := range map[string]string{"plain": duty + "|" + check, "duty": check, "checked": duty, "shop": "^$"} {
 				conns[name] = benchmarkClient(b, benchmarkShop(b, server, name, without), name)
 			}
+			bare := benchmarkShop(b, server, "bare", duty+"|"+check)
+			orStop(0, server.Exec(b.Context(), "bare", "DO $$ DECLARE g name; BEGIN FOR g IN SELECT tgname FROM pg_trigger WHERE tgrelid = 'customers'::regclass "+
+				"AND NOT tgisinternal LOOP EXECUTE format('DROP TRIGGER %I ON customers', g); END LOOP; END $$"))
+			conns["bare"] = benchmarkClient(b, bare, "bare")
 			for i := 0; b.Loop(); i++ {
 				for name, conn := range conns {
 					began := time.Now()
@@ -82,6 +87,7 @@ func BenchmarkInsertWithADuty(b *testing.B) {
 			}
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(spent["plain"]*1e6/float64(b.N), "plain-µs")
+			b.ReportMetric(spent["bare"]/spent["plain"], "plain/bare")
 			b.ReportMetric(spent["plain"]/spent["duty"], "duty/plain")
 			b.ReportMetric(spent["checked"]/spent["shop"], "shop/checked")
 			b.ReportMetric(spent["plain"]/spent["shop"], "shop/plain")

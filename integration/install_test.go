@@ -31,8 +31,8 @@ func TestInstallCanBeRunTwiceAndAtOnce(t *testing.T) {
 	query(t, dba, "BEGIN; LOCK TABLE customers, orders IN ROW EXCLUSIVE MODE") // which a second install must not wait for
 	d.wantCommand(t, "install", 0, "after 0 migrations")
 	wantRows(t, dba, "COMMIT;"+installedObjects, before)
-	// The filters of preferences qualify every name instead: see TestTheFiltersMeanTheSameUnderAnySearchPath.
-	wantRows(t, dba, `SELECT count(*) FROM pg_proc WHERE pronamespace = 'pgepal'::regnamespace AND proname !~ '^(river|allows|forwards)'
+	// The filters of preferences qualify every name instead: see TestTheFiltersMeanTheSameUnderAnySearchPath. obliged names nothing.
+	wantRows(t, dba, `SELECT count(*) FROM pg_proc WHERE pronamespace = 'pgepal'::regnamespace AND proname !~ '^(river|allows|forwards|obliged)'
 		AND NOT coalesce(proconfig @> '{"search_path=pg_catalog, pg_temp"}', false)`, "0")
 
 	query(t, dba, "INSERT INTO pgepal.migrations VALUES ('999_future')")

@@ -92,11 +92,11 @@ ALTER TABLE pgepal.duties ADD orphaned boolean NOT NULL DEFAULT false;
 CREATE INDEX duties_by_person ON pgepal.duties (person) WHERE person IS NOT NULL;
 
 -- The triggers that only preferences need ask this first. It is evaluated once for a statement, so they cost
--- nothing for each row until somebody's terms bring a duty.
-CREATE FUNCTION pgepal.obliged() RETURNS boolean LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS 'BEGIN RETURN false; END';
+-- nothing for each row until somebody's terms bring a duty. It names nothing, and a SET clause would double its cost.
+CREATE FUNCTION pgepal.obliged() RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN false; END';
 
 CREATE FUNCTION pgepal.oblige() RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-    CREATE OR REPLACE FUNCTION pgepal.obliged() RETURNS boolean LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS 'BEGIN RETURN true; END'
+    CREATE OR REPLACE FUNCTION pgepal.obliged() RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN true; END'
 $$;
 
 -- As first_due, for a duty of a subject's own. Its row is erased when the delay ends. For a row that is stored
