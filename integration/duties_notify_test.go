@@ -4,6 +4,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -167,8 +168,18 @@ func TestRowIsErasedOnceItsReadingOrSendingIsReported(t *testing.T) {
 	f.wantCustomers("11 12")
 	wantRows(t, f.dba, "SELECT id FROM orders WHERE customer_id = 12", "21")
 	r.want(t, "reported-accessed insert 11", "reported-accessed insert 11")
-	if lines := f.events(t, "report"); len(lines) != 5 || slices.ContainsFunc(lines, func(line string) bool { return !strings.Contains(line, "key_hash") }) {
-		t.Errorf("the journal has %q", lines)
+	for flags, want := range map[string]string{
+		"--table customers --key id=10": "report duty", "--key id=12": "", "--key id=20 --key placed_on=2020-01-01": "report duty", "--key default=11": "report report",
+	} {
+		var kinds []string
+		for line := range strings.Lines(f.wantCommand(t, "audit list --json "+flags, 0)) {
+			var record struct{ Kind string }
+			must(t, json.Unmarshal([]byte(line), &record))
+			kinds = append(kinds, record.Kind)
+		}
+		if got := strings.Join(kinds, " "); got != want {
+			t.Errorf("%s lists %q, want %q", flags, got, want)
+		}
 	}
 }
 

@@ -52,6 +52,21 @@ func TestAStatementSpendsOneUseHoweverItIsSentAndRead(t *testing.T) {
 	}
 }
 
+func TestALaterRuleDecidesOnceAnotherProxyHasSpentTheLastUse(t *testing.T) {
+	t.Parallel()
+	s := clinic("")
+	s.Files["policy.yaml"] += "\n  - {id: anyway, allow: read, users: nurse, data: poison}"
+	d := deploy(t, s)
+	conn := d.Proxy.connect(t, "ward", "epal.credential="+tokenFor("ana", map[string]any{"signed": []string{"oath"}}), inNeed)
+	dba := d.Direct.connect(t, "postgres")
+	query(t, conn, "TABLE poisons")
+	_, err := conn.Prepare(bounded(t), "p", "TABLE poisons") // the proxy now remembers that uses are left
+	must(t, err)
+	query(t, dba, "UPDATE pgepal.uses SET spent = 20")
+	wantRows(t, conn, "TABLE poisons", "7")
+	d.wantSpent(t, "20")
+}
+
 func TestAStringThatIsDeniedSpendsNothing(t *testing.T) {
 	t.Parallel()
 	d, token := cabinet(t)

@@ -1,11 +1,7 @@
 package obligations
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
-	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -56,16 +52,5 @@ func encodeFields(fields map[string]any) ([]byte, error) {
 // HashKey returns a keyed hash of a row's key, given as the text of each column by its name. Whoever has the journal's
 // key can tell whether a record is about a given row; nobody else can, even if the keys are small numbers.
 func (j *Journal) HashKey(table string, key map[string]string) string {
-	message := fmt.Appendf(nil, "%d:%s", len(table), table)
-	for _, column := range slices.Sorted(maps.Keys(key)) {
-		message = fmt.Appendf(message, "%d:%s%d:%s", len(column), column, len(key[column]), key[column])
-	}
-	// The key is derived, so that a hash of text which a client chose is never the mac of a record.
-	return hex.EncodeToString(mac(j.rowKey, string(message))[:16])
-}
-
-func mac(key []byte, message string) []byte {
-	h := hmac.New(sha256.New, key)
-	h.Write([]byte(message))
-	return h.Sum(nil)
+	return j.rows.Hash(table, key)
 }

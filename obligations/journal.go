@@ -35,7 +35,7 @@ type Options struct {
 type Journal struct {
 	series  journalfile.Series
 	options Options
-	rowKey  []byte
+	rows    journalfile.RowHasher
 	now     func() time.Time
 
 	mu      sync.Mutex

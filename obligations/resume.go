@@ -14,7 +14,7 @@ func (j *Journal) resume() (err error) {
 	if j.options.Key, err = loadKey(j.series.StateDir, j.options.Key); err != nil {
 		return err
 	}
-	j.chain, j.rowKey = journalfile.NewChain(j.options.Key), mac(j.options.Key, "pgepal row keys")
+	j.chain, j.rows = journalfile.NewChain(j.options.Key), journalfile.NewRowHasher(j.options.Key)
 	paths, err := j.series.Segments()
 	if err != nil {
 		return err

@@ -26,11 +26,16 @@ type auditListing struct {
 	filter                        auditFilter
 	asJSON, asCSV, follow, shared bool
 
+	// key selects the records about one row or subject, by their key_hash.
+	key  map[string]string
+	rows journalfile.RowHasher
+
 	read, shown, unreadable int
 }
 
 func newAuditListCommand() *cobra.Command {
 	var l auditListing
+	var key []string
 	cmd := &cobra.Command{
 		Use:   "list",
 		Short: "List the journal's records, oldest first",
@@ -46,7 +51,12 @@ or a time ago (90m, 24h, 7d).`,
   pgepal audit list --reference 7K3M9Q2X --json
   pgepal audit list --kind all --csv`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if l.key, err = parseKey(key); err != nil {
+				return usageError{err}
+			} else if l.key != nil && !cmd.Flag("kind").Changed {
+				l.filter.kinds = []string{"all"}
+			}
 			if l.asJSON && l.asCSV {
 				return usageError{errors.New("choose either --json or --csv")}
 			}
@@ -62,6 +72,7 @@ or a time ago (90m, 24h, 7d).`,
 	flags.BoolVarP(&l.follow, "follow", "f", false, "then print new records as they come, until interrupted")
 	flags.BoolVar(&l.shared, "shared", false, "read the copy in PostgreSQL, which has the records of every proxy")
 	flags.StringSliceVar(&filter.kinds, "kind", []string{journalfile.Statement}, "records of these `KINDS`, such as start,reload, or all")
+	flags.StringArrayVar(&key, "key", nil, "only what was done to the row with this `COLUMN=VALUE`, one for each column of its key, or about the subject KIND=ID; needs the journal's key")
 	filter.addFlags(cmd)
 	return cmd
 }
@@ -70,6 +81,14 @@ func (l *auditListing) run(cmd *cobra.Command) error {
 	place, err := findJournal(cmd)
 	if err != nil {
 		return err
+	}
+	if l.key != nil {
+		secret, err := place.key()
+		if err != nil {
+			return err
+		}
+		l.rows = journalfile.NewRowHasher(secret)
+		l.filter.needles = append(l.filter.needles, []byte(`"key_hash"`))
 	}
 	ctx, stop := cmd.Context(), func() {}
 	if l.follow { // an interrupt is how following ends, and must not cut a line short
@@ -172,7 +191,7 @@ func (l *auditListing) selected(line *journalfile.Line) (*auditEntry, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", line.Where(), journalfile.ErrDamaged)
 	}
-	if !l.filter.passes(&entry.record) {
+	if !l.filter.passes(&entry.record) || l.key != nil && entry.text("key_hash") != l.rows.Hash(entry.text("table"), l.key) {
 		return nil, nil
 	}
 	return entry, nil
