@@ -59,7 +59,7 @@ func csvRow(e *auditEntry) []string {
 	list := func(items []string) string { return strings.Join(items, ", ") }
 	return []string{
 		e.Time.UTC().Format(journalfile.TimeLayout), r.Reference, e.Kind, r.Ruling, r.Reason, enforced, r.Login, r.UserCategory,
-		list(r.Purposes), r.ApplicationName, r.Address, oneLine(r.Statement), r.Message, list(r.Rules), describeObligations(r),
+		list(r.Purposes), r.ApplicationName, r.Address, plaintext.OneLine(r.Statement), r.Message, list(r.Rules), describeObligations(r),
 		list(tables), list(columns), list(r.Masked), describeBags(r.Attributes), r.Policy, r.Revision, list(details),
 		e.Journal, strconv.FormatUint(e.Seq, 10),
 	}

@@ -75,7 +75,7 @@ func writeRecordText(w io.Writer, r *obligations.Record) error {
 		{"login", describeLogin(r)},
 		{"purpose", strings.Join(r.Purposes, ", ")},
 		{"attributes", describeBags(r.Attributes)},
-		{"statement", oneLine(r.Statement)},
+		{"statement", plaintext.OneLine(r.Statement)},
 		{"denial", r.Message},
 		{"rules", strings.Join(r.Rules, ", ")},
 		{"obligations", describeObligations(r)},
@@ -89,8 +89,6 @@ func writeRecordText(w io.Writer, r *obligations.Record) error {
 	_, err := fmt.Fprintln(w, text.String())
 	return err
 }
-
-func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
 
 func describeObligations(r *obligations.Record) string {
 	mandated := make([]string, len(r.Obligations))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/internal/journalfile"
+	"github.com/pgepal/pgepal/internal/plaintext"
 	"github.com/pgepal/pgepal/obligations"
 )
 
@@ -53,7 +54,7 @@ func sample(text string) string {
 }
 
 func (g *replayGroups) add(r *obligations.Record, d enforce.Difference) {
-	key := replayKey{d.Kind, r.Login, strings.Join(r.Purposes, ","), sample(oneLine(r.Statement)), strings.Join(d.Rules, ","), d.Unless}
+	key := replayKey{d.Kind, r.Login, strings.Join(r.Purposes, ","), sample(plaintext.OneLine(r.Statement)), strings.Join(d.Rules, ","), d.Unless}
 	overflow := g.byKey[key] == nil && len(g.all) >= mostGroups
 	if overflow {
 		key = replayKey{kind: d.Kind}

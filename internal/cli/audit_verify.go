@@ -8,6 +8,7 @@ import (
 
 	"github.com/pgepal/pgepal/internal/audit"
 	"github.com/pgepal/pgepal/internal/journalfile"
+	"github.com/pgepal/pgepal/internal/plaintext"
 )
 
 // auditVerification is one run of `audit verify`.
@@ -121,7 +122,7 @@ func (v *auditVerification) verify(cmd *cobra.Command, place journalPlace, verif
 		defer shared.Close()
 		v.heldTo = "the copy in PostgreSQL"
 	} else if fault == nil && !errors.Is(absent, audit.ErrNotInstalled) {
-		cmd.PrintErrf("pgepal: checking the files alone: %s\n", inert(oneLine(absent.Error())))
+		cmd.PrintErrf("pgepal: checking the files alone: %s\n", inert(plaintext.OneLine(absent.Error())))
 	}
 	chains, err := verifier.Files(ctx, place.stateDir, shared)
 	return chains, errors.Join(err, fault)
