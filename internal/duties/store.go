@@ -42,14 +42,9 @@ type Store struct {
 }
 
 func newStore(m *mapping.Mapping, journal *obligations.Journal, log *slog.Logger) (*Store, error) {
-	config, err := pgxpool.ParseConfig(m.Upstream)
+	config, err := schema.PoolConfig(m.Upstream, "duties", rowWorkers+webhookWorkers+4)
 	if err != nil {
-		return nil, errors.New("upstream is not a connection string") // the error may quote a password
-	}
-	config.MaxConns, config.MaxConnIdleTime = rowWorkers+webhookWorkers+4, time.Minute
-	config.ConnConfig.RuntimeParams["application_name"] = "pgepal duties"
-	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = 10 * time.Second
+		return nil, err
 	}
 	// A table of duties can grow a thousandfold under a prepared statement, and a plan must see that.
 	config.ConnConfig.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -32,13 +31,10 @@ type Store struct{ pool *pgxpool.Pool }
 
 // Open returns the store behind a mapping's upstream.
 func Open(upstream string) (*Store, error) {
-	config, err := pgxpool.ParseConfig(upstream)
+	config, err := schema.PoolConfig(upstream, "facts", 4)
 	if err != nil {
-		return nil, errors.New("upstream is not a connection string") // the error may quote a password
+		return nil, err
 	}
-	config.MaxConns, config.MaxConnIdleTime = 4, time.Minute
-	settings := config.ConnConfig.RuntimeParams
-	settings["application_name"], settings["client_encoding"] = "pgepal facts", "UTF8"
 	pool, err := pgxpool.NewWithConfig(context.Background(), config)
 	if err != nil {
 		return nil, err
