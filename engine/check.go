@@ -113,6 +113,9 @@ func (c *checker) values(t Type, written []source.Value) []xsd.Value {
 		if t == String && w.Text != xsd.Trim(w.Text) {
 			c.warnings = append(c.warnings, fmt.Sprintf("%s:%d: the white space around the string %.80q is part of it", c.file, w.Line, w.Text))
 		}
+		if t == Time && strings.HasPrefix(xsd.Trim(w.Text), "24:") {
+			c.warnings = append(c.warnings, fmt.Sprintf("%s:%d: the time 24:00 is 00:00, when a day begins; for its end write 23:59:59", c.file, w.Line))
+		}
 	}
 	return values
 }

@@ -39,6 +39,9 @@ func TestAMistakeInYAMLIsReportedOnceWithItsLineAndTheWayOut(t *testing.T) {
 		{"if: adult", "if: adult == yes", `policy.yaml:11: if of rule r: yes is not understood; write true`},
 		{"purposes: p", "purposes: all", `policy.yaml:10: unknown purpose "all"; for every purpose, leave this line out`},
 		{"[log, {keep: {days: 30}}]", "log, keep", `policy.yaml:12: put several ids in brackets: obligations: [log, keep]`},
+		{"[log, {keep: {days: 30}}]", "{log: false}", `policy.yaml:12: log takes no value`},
+		{"[log, {keep: {days: 30}}]", "[{id: log}]", `policy.yaml:12: unknown obligation "id"; write each as its id`},
+		{"if: adult", "if: {not: adult}", `policy.yaml:11: if of rule r: write the test on one line`},
 		{"if: adult", "if:", `policy.yaml:11: if has no value`},
 		{"if: adult", "if: ! adult", `policy.yaml:11: YAML takes a ! at the start of a value for a tag`},
 		{"if: adult", "if: !adult", `policy.yaml:11: YAML takes a !`},
@@ -151,5 +154,14 @@ func TestTheVocabularyOfAFaultyPolicyInYAMLIsStillFound(t *testing.T) {
 	s.save("vocabulary.yaml", typedVocabulary)
 	if v, sound := engine.VocabularyOf(s.save("policy.yaml", policyIf("C.Age = 1"))); !sound || !v.Purposes().Has("p") {
 		t.Errorf("got %v, %v", v, sound)
+	}
+}
+
+func TestMidnightWrittenAsTheEndOfADayLoadsWithAWarning(t *testing.T) {
+	t.Parallel()
+	s := newScratch(t)
+	s.save("vocabulary.yaml", typedVocabulary)
+	if got := fmt.Sprint(s.load("policy.yaml", policyIf("C.At < 24:00")).Warnings(time.Now())); !strings.Contains(got, "policy.yaml:9: the time 24:00 is 00:00") {
+		t.Errorf("got %s", got)
 	}
 }

@@ -3,6 +3,7 @@ package epalyaml
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"strconv"
 
 	"gopkg.in/yaml.v3"
@@ -132,7 +133,9 @@ func predicate(x *source.Expr) *source.Expr {
 // test reads a condition that is written in place: an expression, or {xpath: ...}.
 func (r policyReader) test(n *yaml.Node, what string) source.Condition {
 	if yamlfile.Is(n, yaml.MappingNode) {
-		if xpath := r.Section(n, what, "xpath").Require("xpath", `"/XmlADI/..."`); r.Text(xpath, "xpath") != "" {
+		if slices.ContainsFunc([]string{"not", "and", "or", "all", "any"}, func(key string) bool { return valueOf(n, key) != nil }) {
+			r.Fail(n, "%s: write the test on one line, as in: adult and not (Customer.Blocked or Customer.Age > 65)", what)
+		} else if xpath := r.Section(n, what, "xpath").Require("xpath", `"/XmlADI/..."`); r.Text(xpath, "xpath") != "" {
 			return source.Condition{Described: source.Described{Line: n.Line}, XPath: &source.Value{Text: r.Text(xpath, "xpath"), Line: xpath.Line}}
 		}
 		return source.Condition{Predicate: &source.Expr{}}

@@ -1,7 +1,6 @@
 package epalyaml
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -86,7 +85,7 @@ func (r policyReader) obligations(n *yaml.Node) (all []source.Obligation) {
 		}
 		o := source.Obligation{Ref: source.Ref{ID: e.Name, Line: e.Key.Line}}
 		if !yamlfile.IsNull(e.Value) && !yamlfile.Is(e.Value, yaml.MappingNode) {
-			r.Fail(e.Value, "name each parameter of %s: write {%[1]s: {%s: ...}}", e.Name, cmp.Or(r.scope.firstParameter(e.Name), "days"))
+			r.Fail(e.Value, "%s", r.scope.howToOblige(e.Name))
 			continue
 		}
 		for _, p := range r.named(e.Value, e.Name) {

@@ -73,15 +73,18 @@ func newScope(vocabulary *source.Vocabulary, functions Functions) *scope {
 	return s
 }
 
-func (s *scope) firstParameter(obligation string) string {
+// howToOblige is for an obligation that was given a bare value.
+func (s *scope) howToOblige(id string) string {
 	if s.vocabulary != nil {
 		for _, o := range s.vocabulary.Obligations {
-			if o.ID == obligation && len(o.Attributes) > 0 {
-				return o.Attributes[0].ID
+			if o.ID == id && len(o.Attributes) > 0 {
+				return fmt.Sprintf("name each parameter of %s: write {%[1]s: {%s: ...}}", id, o.Attributes[0].ID)
+			} else if o.ID == id {
+				return fmt.Sprintf("%s takes no value: write obligations: %[1]s, or leave it out", id)
 			}
 		}
 	}
-	return ""
+	return fmt.Sprintf("unknown obligation %q; write each as its id, or as its id with parameters: {retention: {days: 30}}", id)
 }
 
 // meanings counts the conditions and attributes that are spelt so.

@@ -145,12 +145,14 @@ func (t *translator) alike(a, b term) (_, _ term, err error) {
 
 func quotingHint(constant, other term) string {
 	switch {
+	case isMoment(other.sort.Type) && (constant.loose || constant.Kind == source.Function && constant.sort.Type == "integer"): // as 31/01/2026 is
+		return `; write a date like "2026-01-31", and a time like "17:30:00"`
+	case constant.sort.Type == "date" && other.sort.Type == "dateTime":
+		return "; give both one type in the vocabulary"
 	case !constant.loose:
 		return ""
 	case other.sort.Type == "string":
 		return "; a text goes in quotes"
-	case isMoment(other.sort.Type):
-		return `; write a date like "2026-01-31", and a time like "17:30:00"`
 	case constant.sort.Type == "string":
 		return "; numbers, true and false take no quotes"
 	}

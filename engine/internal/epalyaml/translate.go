@@ -102,7 +102,10 @@ func (t *translator) unary(n *ast.UnaryNode) (term, error) {
 	}
 	if n.Operator == "not" || n.Operator == "!" {
 		if x, err = t.holds(x); err != nil {
-			return x, fmt.Errorf("not applies to what follows it directly, and %s; put the whole test in brackets: not (...)", x.is())
+			if n.Operator == "!" {
+				err = fmt.Errorf("! applies to what follows it directly, and %s; put the whole test in brackets, or write not", x.is())
+			}
+			return x, err
 		}
 		return t.apply("not", "not "+x.text, x), nil
 	}
@@ -120,6 +123,9 @@ func (t *translator) unary(n *ast.UnaryNode) (term, error) {
 }
 
 func (t *translator) number(x term, operator string) (term, error) {
+	if isMoment(x.sort.Type) {
+		return x, fmt.Errorf("%s, and %s is only for numbers; %s", x.is(), operator, noSpans)
+	}
 	if x.sort.Type != "integer" && x.sort.Type != "double" {
 		return x, fmt.Errorf("%s, and %s is only for numbers", x.is(), operator)
 	}
