@@ -19,6 +19,10 @@ rules:
   - {id: open, allow: a, SCOPE, if: {xpath: "true()"}, obligations: log}
   - {id: minors, deny: a, SCOPE, if: {xpath: "/XmlADI/C/Age < 18"}}
   - {id: infants, allow: a, SCOPE, precedence: 1, if: C.Age < 2}`: "allow infants, deny minors, allow open",
+		`e-p3p
+rules:
+  - {id: open, allow: a, SCOPE, if: {xpath: "not(//Tags[. = 'a' or . = ../Country])"}}
+  - {id: minors, deny: a, SCOPE, if: {xpath: "C[Age > 1]/Age[. < 18]"}}`: "allow open, deny minors, allow open",
 		`data-publication
 rules:
   - {id: open, allow: a, SCOPE}
@@ -29,7 +33,7 @@ rules:
 		for _, form := range []string{text, inXML, s.convert(engine.ConvertToYAML, "policy.xml", inXML)} {
 			var got []string
 			for _, age := range []int{1, 17, 18} {
-				got = append(got, summary(s.load("policy", form).Decide(theRequest, instances{"C": {"Age": {fmt.Sprint(age)}}})))
+				got = append(got, summary(s.load("policy", form).Decide(theRequest, instances{"C": {"Age": {fmt.Sprint(age)}, "Country": {"b"}}})))
 			}
 			if strings.Join(got, ", ") != want {
 				t.Errorf("got %q, want %s, from\n%s", got, want, form)

@@ -34,6 +34,7 @@ type evaluation struct {
 	bags       map[*Attribute]outcome[[]xsd.Value]
 	conditions map[*Expr]outcome[bool]
 	folded     map[*Expr]*Expr
+	focus      focus
 }
 
 type outcome[T any] struct {
@@ -103,6 +104,9 @@ func (ev *evaluation) call(e *Expr) (operand, error) {
 	if e.function == and || e.function == or {
 		holds, err := ev.settle(e.args, e.function == or)
 		return operand{Value: xsd.Bool(holds)}, err
+	}
+	if e.function.role != 0 {
+		return ev.filter(e)
 	}
 	args := make([]operand, 0, 2)
 	for _, arg := range e.args {

@@ -24,6 +24,8 @@ const (
 // The functions "and" and "or" evaluate their arguments from the left, and stop at an error or once the answer is known.
 // The function "holds", which only a [Residual] has, is its argument, or false if that is an error.
 // Any other function is an error if one of its arguments is. Those with "xpath-" in their name come from XPath.
+// Of those, "T-xpath-where" evaluates its second argument once for each value of its first, which "T-xpath-node" and
+// "xpath-position" then stand for.
 //
 // A condition that is referred to twice is the same *Expr twice.
 // A walk that does not remember where it has been can therefore take exponential time.
@@ -173,6 +175,12 @@ func (e *Expr) writeCall(b *strings.Builder, outer int) {
 	switch {
 	case f.silent, len(e.args) == 1 && (f == and || f == or):
 		opening, closing, inner = "", "", outer
+	case f.role == currentNode:
+		opening, closing = ".", ""
+	case f.role == nodePosition:
+		opening = "position("
+	case f.role != 0:
+		opening, between, closing = "", "[", "]"
 	case strings.HasSuffix(f.name, "-bag-to-value"):
 		opening, closing = "", ""
 	case strings.HasSuffix(f.name, "-bag-size"):

@@ -50,6 +50,7 @@ type function struct {
 	shown      string                                // what String calls it, if not by its name
 	silent     bool                                  // String writes only its argument
 	each       func(xsd.Value) xsd.Value             // in place of apply, for a function that makes a bag of its one argument, value by value
+	role       filterRole                            // in place of apply, for a part of an XPath predicate
 }
 
 const regexpMatch = "regexp-string-match"

@@ -140,6 +140,9 @@ func (ev *evaluation) foldCall(e *Expr) *Expr {
 	if e.function == and || e.function == or {
 		return ev.foldLogic(e.function, e.args)
 	}
+	if e.function.role != 0 {
+		return ev.foldFilter(e)
+	}
 	rest := &Expr{kind: ExprCall, sort: e.sort, function: e.function, requirement: e.requirement}
 	var known []operand
 	for _, arg := range e.args {

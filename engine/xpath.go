@@ -36,10 +36,11 @@ func (c *policyCompiler) xpath(written *source.Condition) *Expr {
 func (v *Vocabulary) document() xpath.Document {
 	document := xpath.Document{}
 	for _, c := range slices.Concat([]*Container{builtin}, v.containers) {
-		document[c.ID] = map[string]xpath.Attribute{}
+		attributes := map[string]xpath.Attribute{}
 		for _, a := range c.Attributes {
-			document[c.ID][a.ID] = xpath.Attribute{Type: a.Type.String(), Required: a.MinOccurs > 0, Single: a.MaxOccurs == 1}
+			attributes[a.ID] = xpath.Attribute{Type: a.Type.String(), Required: a.MinOccurs > 0, Single: a.MaxOccurs == 1}
 		}
+		document[c.ID] = xpath.Container{Attributes: attributes, Builtin: c == builtin}
 	}
 	return document
 }
@@ -51,7 +52,9 @@ func defineXPathFunctions() functionTable {
 	t := functionTable{}
 	for typ := range Type(len(types)) {
 		t.defineNodeSets(typ)
+		t.defineFilters(typ)
 	}
+	t.filtering("xpath-position", nodePosition, one(Integer))
 	text, numbers := one(String), bagOf(Double)
 	t.mapping("string-xpath-strip", bagOf(String), String, func(v xsd.Value) xsd.Value {
 		if xsd.Trim(v.Text) == "" {

@@ -24,10 +24,16 @@ func TestXPathKeepsItsOwnRules(t *testing.T) {
 			"C/No", "C/No = true()", "C/No = 'false'", "C/None = false()", "C/Texts = 'a' and C/Texts != 'a'", "7 = C/Texts", "'a' = C/Texts",
 			"C/Age = '30'", "C/Age = 30.0", "C/Age < '100'", "C/Day = '2026-01-31'", "C/Far != 1", "C/Far = 'INF'", "'false'", "contains(C/None, '')",
 			"C/div div 2*3=6", "1 - -1 = 2", "true() or false() and false()", "1 < 2 = true()", "string(1 = 1) = 'true'", "not(epal/project)",
+			"//Age = 30", "C[No = 'false']/Age = 30", "/XmlADI[C/Age > 1]//C[not(None)]", "child::C/child::Age/text() = 30", "descendant::Texts = 'a'", "C/* = 'INF'",
+			"C/Texts[2] = '1e3'", "C/Texts[last()] = 7", "C/Texts[. != 'a'][1] = '1e3'", "count(C/Texts[string-length() < 3]) = 2", "C/Texts[. > ../div]/../Age",
+			"(C/None | C/Age) = 30", "count(C/None | C/Texts | C/Age) = 5", "C/Texts[../Texts[position() = 3] != . and starts-with(text(), '1')] = '1e3'",
+			"count(C/Texts/text()[1]) = 4", "count((C/Texts/text())[1]) = 1", "string(C[Age = 1]/Texts) = ''", "C/Age[self::Age = 30]/parent::C/No",
+			`<xsl:stylesheet><xsl:template match="/"><xsl:if test="XmlADI/C/Age = 30"><TRUE/></xsl:if></xsl:template></xsl:stylesheet>`,
 		},
 		"deny": {
 			"not(C/No)", "C/No = false()", "C/No = 0", "C/None = ''", "C/None != ''", "C/None = C/None", "C/Texts = 1000", "C/Texts = 1", "C/Texts = '7'",
 			"C/Far > 1", "C/Day < '2027-01-01'", "C/Day >= C/Day", "'a' < 'b'", "number(C/Texts)", "contains(C/Texts, '7')", "starts-with(C/Age, '+')", "''",
+			"C/No[. = 'true']", "C/Texts[5]", "C/Age[2]", "C/Texts[. = 'a' and . = '+1']", "C/Texts[. = 'a'][2]", "C/None/../Age", "C/None[not(. = 'x')]", "C[Age < 18]/Age != 1",
 		},
 	} {
 		for _, test := range tests {
@@ -43,7 +49,7 @@ func TestXPathThatIsValidButUnlikelyToBeMeantLoadsWithAWarning(t *testing.T) {
 		"C/No":                 "p.yaml:4: in condition r.if, C/No is true whenever the node exists, even if it says false",
 		"C/No = 'yes'":         `its text is never "yes"`,
 		"C/Day < '2027-01-01'": "C/Day is a date, which to XPath is not a number",
-		"C/No = 'true' and C/Texts = ' a ' and C/None and C/Age > 1": "",
+		"C/No = 'true' and C/Texts = ' a ' and C/None and C/Age > 1 and C/No[. = 'true']": "",
 	} {
 		got := strings.Join(mustLoadModel(t, nodeTerms, allowIfXPath(test)).Warnings(time.Now()), "\n")
 		if !strings.Contains(got, want) || want == "" && got != "" {
@@ -57,9 +63,14 @@ func TestXPathThatIsNotSupportedIsRefusedWithTheReason(t *testing.T) {
 	template := func(body string) string { return `<xsl:template match="/XmlADI">` + body + `</xsl:template>` }
 	const simple = `<xsl:if test="C/Age"><TRUE/></xsl:if>`
 	for _, c := range [][2]string{
-		{"C/Texts[1]", "a predicate in [ ]"}, {"C[Age]/No", "a predicate in [ ]"}, {"//Age", "// is not"}, {"C/*", "wildcard"}, {"C/@Age", "@ finds nothing"},
-		{"C/Age | C/No", "union"}, {"child::C/Age", "an axis"}, {"$x", "variable"}, {"C/Age/text()", "text()"}, {"C", "a container and one of its attributes"},
-		{"C/Agee", `did you mean "Age"?`}, {"D/Age", `unknown container "D"`}, {"XmlADI/C/Age", "write C/Age"}, {"/C/Age", "must begin with /XmlADI"},
+		{"C/@Age", "@ finds nothing"}, {"$x", "variable"}, {"C", "a container and one of its attributes"}, {"C[Age] = 1", "a container and one of its attributes"},
+		{"C/Age/following-sibling::No", "the axis following-sibling:: is not"}, {"C/node()", "the step child::node() is not"}, {"//..", "// must be followed"},
+		{"C/*[1]", "no order among different names"}, {"string(C/Age | C/No)", "has no first value"}, {"count(C/Age | //Age)", "in two ways"},
+		{"C/Age | 1", "| needs a path"}, {"(1)[1]", "[ needs a path"}, {"C/Age[1", "ends too soon"}, {"C/Age[No]", "another attribute is ../Name"},
+		{"C[C/Age]", "write /XmlADI/C"}, {"//Agee", `did you mean "Age"?`}, {"//project", "leads to no project"}, {"C/text()", "text()"}, {"x:C/Age", "prefix"},
+		{strings.Repeat("//C/*[", 30) + "C" + strings.Repeat("]", 30), "is not within"}, {strings.Repeat("//C/*[", 30) + "." + strings.Repeat("]", 30), "too large"},
+		{"C/Texts" + strings.Repeat("[last()]", 60), "too large"},
+		{"C/Agee", `did you mean "Age"?`}, {"D/Age", `unknown container "D"`}, {"XmlADI/C/Age", "write /XmlADI"}, {"/C/Age", "must begin with /XmlADI"},
 		{"C/No = true", "write 'true'"}, {"C/Age == 1", "writes == as ="}, {"C/Age >", "ends too soon"}, {"(C/Age", "ends too soon"}, {"C/Age = 'x", "closing quote"},
 		{"C/Age > 1e3", `from "e3" on`}, {"sum(C/Age)", "sum() is not supported"}, {"not()", "needs 1 argument"}, {"count(1)", "needs a path"},
 		{"C/Age mod 2", "mod is not"}, {"1 div C/Age", "div is supported only"}, {"1 div -0", "div is supported only"}, {"1 < 2 < 3", "true or false as a number"},

@@ -97,7 +97,7 @@ func TestTheCommandsAndTheXPathInTheManualOfTheModelsWork(t *testing.T) {
 		must(t, err)
 		got = append(got, p.Decide(engine.Request{UserCategory: "nurse", DataCategory: "chart", Purpose: "treatment", Action: "read"}, nurseOffDuty{}).Ruling.String())
 	}
-	if want := "allow allow allow error allow error error"; strings.Join(got, " ") != want {
+	if want := "allow allow allow error allow error error error error"; strings.Join(got, " ") != want {
 		t.Errorf("got %q for %q, want %s", got, tests, want)
 	}
 }

@@ -139,7 +139,7 @@ var fallible = []string{"-add", "-subtract", "-multiply", "-divide", "double-to-
 // probes returns the readings of attributes of which one fails exactly if an atom does, or nil if there is more to it.
 func (as *atoms) probes(a *atom) (probes []*atom) {
 	patterns := len(slices.DeleteFunc(slices.Clone(a.functions), func(f string) bool { return f != "regexp-string-match" }))
-	if a.uses(fallible...) || slices.Contains(a.functions, "and") || slices.Contains(a.functions, "or") || patterns > len(a.patterns) {
+	if a.uses(fallible...) || a.uses("-xpath-where") || slices.Contains(a.functions, "and") || slices.Contains(a.functions, "or") || patterns > len(a.patterns) {
 		return nil
 	}
 	seen := map[*engine.Expr]bool{}

@@ -41,7 +41,8 @@ func (g generator) rule(id int) string {
 		verb, more = "restrict", ", only_if: '"+g.condition(1)+"'"
 	}
 	if g.model == "e-p3p" && g.IntN(2) == 0 {
-		more += `, if: {xpath: "` + g.pick("P/Age > 1", "P/Age >= 2", "P/Age != 1", "not(P/Age)", "U/Roles != 'a'", "count(U/Roles) = 1", "P/OptIn = 'true'") + `"}`
+		more += `, if: {xpath: "` + g.pick("P/Age > 1", "P/Age >= 2", "P/Age != 1", "not(P/Age)", "U/Roles != 'a'", "count(U/Roles) = 1", "P/OptIn = 'true'",
+			"P[Age > 1]/OptIn = 'true'", "U/Roles[. = 'a']") + `"}`
 	} else if g.IntN(3) > 0 {
 		more += ", if: '" + g.condition(2) + "'"
 	}

@@ -116,10 +116,14 @@ func escape(r rune) string {
 	return fmt.Sprintf(`\u%04X`, r)
 }
 
+func (t *translator) alias() string {
+	t.aliases++
+	return fmt.Sprintf(`"pgepal %d"`, t.aliases)
+}
+
 // table names a subquery of one column. It returns the item for FROM, and the column.
 func (t *translator) table(query string) (item, column string) {
-	t.aliases++
-	alias := fmt.Sprintf(`"pgepal %d"`, t.aliases)
+	alias := t.alias()
 	return "(" + query + ") AS " + alias + ` ("pgepal v")`, alias + `."pgepal v"`
 }
 

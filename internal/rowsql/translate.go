@@ -22,7 +22,8 @@ const (
 type translator struct {
 	sources              Sources
 	aliases, depth, size int
-	err                  error // the first; what is returned after it is of no use
+	node, position       string // of the value that an XPath predicate is testing
+	err                  error  // the first; what is returned after it is of no use
 }
 
 func (t *translator) fail(err error) string {

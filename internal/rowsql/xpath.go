@@ -20,6 +20,16 @@ func (t *translator) xpath(e *engine.Expr) string {
 	arg := func(i int) string { return t.value(args[i]) }
 	text := func(i int) string { return asText(arg(i)) }
 	switch operation(e) {
+	case "xpath-where":
+		return t.where(args[0], args[1])
+	case e.Type().String() + "-xpath-node":
+		return arrayOf(sqlTypes[e.Type()], t.node)
+	case "xpath-position":
+		return t.position
+	case "xpath-when":
+		return t.bind(arg(0), func(array string) string {
+			return when(notNull(array), t.bind(arg(1), func(holds string) string { return when(holds, array, not(holds), arrayOf(sqlTypes[e.Type()])) }))
+		})
 	case "xpath-bag":
 		return t.bind(arg(0), func(x string) string { return when(notNull(x), arrayOf(sqlTypes[e.Type()], x)) })
 	case "xpath-numbers":
@@ -64,6 +74,21 @@ func (t *translator) each(bag *engine.Expr, convert func(x string) string) strin
 	return t.bind(t.value(bag), func(array string) string {
 		values, x := t.table("SELECT " + fn("unnest", array))
 		return when(notNull(array), "ARRAY(SELECT "+convert(x)+" FROM "+values+")")
+	})
+}
+
+// where keeps the values of a bag that pass a test, in order. It is NULL if the test is for any.
+func (t *translator) where(bag, test *engine.Expr) string {
+	return t.bind(t.value(bag), func(array string) string {
+		const x, n, passes = `."pgepal v"`, `."pgepal n"`, `."pgepal p"`
+		each, tested := t.alias(), t.alias()
+		defer func(node, position string) { t.node, t.position = node, position }(t.node, t.position)
+		t.node, t.position = each+x, each+n
+		rows := fmt.Sprintf(`(SELECT %s, %s, %s AS "pgepal p" FROM %s WITH ORDINALITY AS %s ("pgepal v", "pgepal n") OFFSET 0) AS %s`,
+			each+x, each+n, t.value(test), fn("unnest", array), each, tested)
+		kept := fn("array_agg", tested+x+" ORDER BY "+tested+n) + " FILTER (WHERE " + tested + passes + ")"
+		sound := and(notNull(array), op(fn("count", "*"), "=", fn("count", tested+passes)))
+		return "(SELECT " + when(sound, coalesce(kept, arrayOf(sqlTypes[bag.Type()]))) + " FROM " + rows + ")"
 	})
 }
 

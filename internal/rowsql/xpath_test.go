@@ -67,8 +67,37 @@ func spell(ours, oracle string, parts ...spelling) spelling {
 
 func both(format string, parts ...spelling) spelling { return spell(format, format, parts...) }
 
+func (w xpathWriter) attribute(types int) string {
+	return pick(w.Rand, nodeTypes[:pick(w.Rand, []int{2, types})]).name + "-" + pick(w.Rand, nodeCounts).name
+}
+
+func (w xpathWriter) path(types int) string {
+	container := pick(w.Rand, []string{"Row", "Row", "./Row", "/XmlADI/Row", "Known", "//Row", "child::Row"})
+	if w.IntN(6) == 0 {
+		container += "[" + w.attribute(2) + pick(w.Rand, []string{"", " = 1", " != /XmlADI/Row/" + w.attribute(2)}) + "]"
+	}
+	return container + "/" + w.attribute(types)
+}
+
+// fromRoot is for the oracle, which loses its context node once it has evaluated a predicate.
+func fromRoot(path string) spelling {
+	if path[0] == '/' {
+		return same(path)
+	}
+	return spelling{path, "/XmlADI/" + path}
+}
+
 func (w xpathWriter) nodes(types int) spelling {
-	return same(pick(w.Rand, []string{"Row", "Row", "./Row", "/XmlADI/Row", "Known"}) + "/" + pick(w.Rand, nodeTypes[:pick(w.Rand, []int{2, types})]).name + "-" + pick(w.Rand, nodeCounts).name)
+	path := w.path(types)
+	if w.IntN(3) > 0 {
+		return fromRoot(path)
+	}
+	other := pick(w.Rand, []string{"..", "../../Row", "/XmlADI/Known"}) + "/" + w.attribute(2)
+	predicate := pick(w.Rand, []string{
+		"1", "2", "last()", "position() > 1", ". = '1'", ". = 'a' or . = " + other, ". != " + other, ". > 0 and . < 2", "not(. = " + other + ")",
+		"starts-with(string(text()), '1')", "count(" + other + "[. != '1']) > 0 and . != '2'",
+	})
+	return fromRoot(path + "[" + predicate + "]")
 }
 
 func (w xpathWriter) text(depth int) spelling {
@@ -108,8 +137,8 @@ func (w xpathWriter) test(depth int) spelling {
 	case 0, 1:
 		return both(compare, w.nodes(5), w.nodes(5))
 	case 2:
-		a := w.nodes(5)
-		return both(compare, a, same(a.ours[:strings.LastIndex(a.ours, "-")+1]+pick(w.Rand, nodeCounts).name))
+		a := fromRoot(w.path(5))
+		return both(compare, a, fromRoot(a.ours[:strings.LastIndex(a.ours, "-")+1]+pick(w.Rand, nodeCounts).name))
 	case 3, 4:
 		return both(compare, w.nodes(5), w.scalar())
 	case 5:

@@ -11,6 +11,15 @@ var comparisons = map[string]string{
 
 // compare follows section 3.4 of XPath 1.0. A comparison with a node set holds if it does for any of its nodes.
 func (l *lowering) compare(operator string, a, b value) *source.Expr {
+	if comparisons[operator] == "-equal" && (a.kind == boolean || b.kind == boolean) {
+		return l.unless(operator, l.predicate("boolean-equal", l.boolean(a), l.boolean(b)))
+	}
+	return l.forAny(a, func(a value) *source.Expr {
+		return l.forAny(b, func(b value) *source.Expr { return l.comparePair(operator, a, b) })
+	})
+}
+
+func (l *lowering) comparePair(operator string, a, b value) *source.Expr {
 	if operator != "=" && operator != "!=" {
 		return l.compareNumbers(operator, a, b)
 	}
@@ -18,8 +27,6 @@ func (l *lowering) compare(operator string, a, b value) *source.Expr {
 		a, b = b, a
 	}
 	switch {
-	case a.kind == boolean || b.kind == boolean:
-		return l.unless(operator, l.predicate("boolean-equal", l.boolean(a), l.boolean(b)))
 	case a.kind == number || b.kind == number:
 		return l.compareNumbers(operator, a, b)
 	case a.kind == text:

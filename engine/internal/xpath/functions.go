@@ -17,7 +17,7 @@ func (l *lowering) operate(operator string, a, b value) value {
 	case operator == "and" || operator == "or":
 		args := []*source.Expr{l.boolean(a)}
 		if args[0].Kind == source.Predicate && args[0].Name == operator {
-			args = args[0].Args // a long list stays shallow
+			args = slices.Clip(args[0].Args) // a long list stays shallow
 		}
 		return truth(l.predicate(operator, append(args, l.boolean(b))...))
 	case comparisons[operator] != "":
@@ -44,11 +44,14 @@ func (l *lowering) negate(v value) value {
 
 // arities has the functions that are supported. concat also takes more.
 var arities = map[string]int{
-	"true": 0, "false": 0, "not": 1, "boolean": 1, "number": 1, "string": 1, "count": 1,
+	"true": 0, "false": 0, "position": 0, "last": 0, "not": 1, "boolean": 1, "number": 1, "string": 1, "count": 1,
 	"string-length": 1, "normalize-space": 1, "contains": 2, "starts-with": 2, "concat": 2,
 }
 
 func (l *lowering) apply(name string, args []value) value {
+	if len(args) == 0 && slices.Contains([]string{"string", "number", "string-length", "normalize-space"}, name) {
+		args = []value{selected([]nodes{l.context.nodes})}
+	}
 	arity, supported := arities[name]
 	switch {
 	case !supported:
@@ -68,10 +71,11 @@ func (l *lowering) apply(name string, args []value) value {
 	case "string":
 		return scalar(text, "string", l.text(args[0]))
 	case "count":
-		if args[0].kind != nodeSet {
-			return l.fail("count() needs a path, such as Container/Attribute")
-		}
-		return scalar(number, "integer", l.count(args[0]))
+		return l.total(l.nodesOf(args[0], "count()"))
+	case "position":
+		return l.place(l.context.position)
+	case "last":
+		return l.place(l.context.last)
 	case "string-length":
 		return scalar(number, "integer", l.onText(name, args))
 	case "contains", "starts-with":
@@ -90,6 +94,7 @@ func (l *lowering) onText(name string, args []value) *source.Expr {
 
 // search is a regular expression of EPAL's, where one value is searched for a literal.
 func (l *lowering) search(name string, args []value) *source.Expr {
+	args[0] = l.inOrder(args[0])
 	sought, isLiteral := args[1].literal()
 	if !isLiteral || args[1].kind != text || xsd.Trim(sought) == "" || args[0].Type != "string" || !args[0].Single {
 		return l.onText(name, args)

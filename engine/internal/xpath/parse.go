@@ -1,14 +1,11 @@
 package xpath
 
 import (
-	"maps"
 	"regexp"
 	"slices"
 	"strings"
 
-	"github.com/pgepal/pgepal/engine/internal/source"
 	"github.com/pgepal/pgepal/engine/internal/xsd"
-	"github.com/pgepal/pgepal/internal/problem"
 )
 
 const (
@@ -26,13 +23,8 @@ var (
 
 	// refusals give the reason for a token that has no place.
 	refusals = map[string]string{
-		"[":  "a predicate in [ ] is not supported: compare the nodes themselves, as in Container/Attribute = 'x'",
-		"|":  "the union | is not supported: test each node set, and join the tests with or",
-		"//": "// is not supported: write the whole path, Container/Attribute",
-		"..": ".. is not supported: write the whole path, Container/Attribute",
-		"::": "an axis is not supported: write the path as Container/Attribute",
-		"*":  "the wildcard * is not supported: name the container and the attribute",
 		"@":  "@ finds nothing, since an attribute of a container is an element of XmlADI: write Container/Attribute",
+		"[":  "a predicate in [ ] must follow a name or a closing bracket",
 		"$":  "a variable is not supported",
 		":":  "a name with a prefix is not supported",
 		"'":  "a string has no closing quote",
@@ -81,7 +73,7 @@ func (l *lowering) binary(level int) value {
 	for slices.Contains(operators[level], l.peek()) {
 		operator := l.next()
 		v = l.operate(operator, v, l.binary(level+1))
-		l.noteBeyond(start)
+		l.noteBeyond(start, v.expr)
 	}
 	return v
 }
@@ -89,23 +81,41 @@ func (l *lowering) binary(level int) value {
 func (l *lowering) unary() value {
 	l.depth++
 	defer func() { l.depth-- }()
-	switch t := l.peek(); {
+	switch {
 	case l.depth > deepest:
 		return l.fail("it is nested more than %d deep", deepest)
 	case l.accept("-"):
 		return l.negate(l.unary())
+	}
+	v := l.operand()
+	for l.accept("|") {
+		v = selected(slices.Concat(l.nodesOf(v, "|"), l.nodesOf(l.operand(), "|")))
+	}
+	return v
+}
+
+func (l *lowering) operand() value {
+	switch t := l.peek(); {
 	case l.accept("("):
 		v := l.binary(0)
 		l.expect(")")
+		if next := l.peek(); next == "[" || next == "/" || next == "//" {
+			return selected(l.furtherSteps(l.predicates(l.nodesOf(v, next), false)))
+		}
 		return v
 	case len(t) > 1 && (t[0] == '"' || t[0] == '\''):
 		return l.textLiteral(l.next()[1 : len(t)-1])
 	case numeral.MatchString(t):
 		return l.numberLiteral(Number(l.next()))
-	case isName(t) && strings.HasPrefix(strings.TrimLeft(l.test[l.at+len(t):], xsd.Space), "("):
+	case isName(t) && t != "text" && t != "node" && l.comesAfter(t, "("):
 		return l.functionCall()
 	}
-	return l.path()
+	return selected(l.path())
+}
+
+// comesAfter looks beyond the next token, which is t.
+func (l *lowering) comesAfter(t, following string) bool {
+	return strings.HasPrefix(strings.TrimLeft(l.test[l.at+len(t):], xsd.Space), following)
 }
 
 func (l *lowering) functionCall() value {
@@ -117,57 +127,6 @@ func (l *lowering) functionCall() value {
 	}
 	l.expect(")")
 	v := l.apply(name, args)
-	l.noteBeyond(start)
+	l.noteBeyond(start, v.expr)
 	return v
-}
-
-// path reads the steps from XmlADI, which is the context node, or from the document above it.
-func (l *lowering) path() value {
-	absolute := l.accept("/")
-	var steps []string
-	for more := true; more; more = l.accept("/") {
-		switch t := l.peek(); {
-		case isName(t):
-			steps = append(steps, l.next())
-		case !l.accept("."):
-			return l.unexpected()
-		}
-	}
-	switch next := l.peek(); {
-	case next == "(":
-		return l.fail("a step such as text() is not supported: end the path at Container/Attribute")
-	case slices.Contains([]string{"[", "//", "::", ":"}, next):
-		return l.unexpected()
-	case absolute && (len(steps) == 0 || steps[0] != root):
-		return l.fail("a path that begins with / must begin with /%s", root)
-	case absolute:
-		steps = steps[1:]
-	case len(steps) > 2 && steps[0] == root:
-		return l.fail("a path begins inside %s: write %s", root, strings.Join(steps[1:], "/"))
-	}
-	return l.nodes(steps)
-}
-
-// nodes refuses a name that the vocabulary lacks. XPath would find nothing, and a misspelt deny rule would never apply.
-func (l *lowering) nodes(steps []string) value {
-	path := strings.Join(steps, "/")
-	if path == "true" || path == "false" {
-		return l.fail("%s alone is the name of an element: write '%[1]s' for the text of a node, or %[1]s()", path)
-	}
-	if len(steps) != 2 {
-		return l.fail("the path %q must be a container and one of its attributes, as in Container/Attribute; a string needs quotes", path)
-	}
-	container, known := l.document[steps[0]]
-	if !known {
-		return l.fail("unknown container %q%s", steps[0], problem.Suggest(steps[0], slices.Collect(maps.Keys(l.document))))
-	}
-	attribute, known := container[steps[1]]
-	if !known {
-		return l.fail("unknown %s attribute %q%s", steps[0], steps[1], problem.Suggest(steps[1], slices.Collect(maps.Keys(container))))
-	}
-	if l.containers != nil && !slices.Contains(l.containers, steps[0]) {
-		return l.fail("it reads the container %s, which no evaluates-container names", steps[0])
-	}
-	reference := &source.Expr{Kind: source.AttributeReference, Line: l.line, Container: steps[0], Name: steps[1]}
-	return value{kind: nodeSet, Attribute: attribute, expr: reference, path: path}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/pgepal/pgepal/engine/internal/xsd"
@@ -15,6 +16,8 @@ type stylesheet struct {
 	tests      []string // all must hold
 	strips     bool     // a value that is all white space is empty
 	containers []string // nil if it does not say which it evaluates
+
+	matchesDocument bool // its paths begin above XmlADI
 }
 
 type element struct {
@@ -70,7 +73,8 @@ func readStylesheet(text string) (s stylesheet, err error) {
 		case child.name() == "xsl:output" && (child.get("method") == "" || child.get("method") == "xml"):
 		case child.name() == "xsl:strip-space" && child.get("elements") == "*":
 			s.strips = true
-		case child.name() == "xsl:template" && s.tests == nil && (match == "/"+root || match == root) && child.get("mode") == "":
+		case child.name() == "xsl:template" && s.tests == nil && slices.Contains([]string{"/", "/" + root, root}, match) && child.get("mode") == "":
+			s.matchesDocument = match == "/"
 			if s.tests, err = testsOf(child); err != nil {
 				return s, err
 			}

@@ -1,6 +1,7 @@
 package xpath
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -10,7 +11,7 @@ import (
 	"github.com/pgepal/pgepal/engine/internal/xsd"
 )
 
-// kind is one of XPath's four types.
+// kind is one of XPath's four types. A node set is a selection as a path gives it, and a nodeSet once it is one bag.
 type kind uint8
 
 const (
@@ -18,6 +19,7 @@ const (
 	boolean
 	number
 	text
+	selection
 )
 
 // value is a lowered expression. Type is the engine's type of expr, which for a node set is a bag.
@@ -26,7 +28,9 @@ type value struct {
 	kind kind
 	Attribute
 	expr *source.Expr
-	path string // of a node set
+	path string // of a nodeSet
+
+	selection []nodes
 }
 
 func scalar(k kind, typ string, e *source.Expr) value {
@@ -66,8 +70,17 @@ func (l *lowering) numberLiteral(f float64) value {
 }
 
 func (l *lowering) function(name string, args ...*source.Expr) *source.Expr {
-	l.beyond = l.beyond || strings.Contains(name, "xpath-")
-	return &source.Expr{Kind: source.Function, Line: l.line, Name: name, Args: args}
+	e := &source.Expr{Kind: source.Function, Line: l.line, Name: name, Args: args}
+	about := call{size: 1, beyond: strings.Contains(name, "xpath-")}
+	for _, arg := range args {
+		inner := l.calls[arg]
+		about = call{about.size + inner.size, about.beyond || inner.beyond, cmp.Or(about.written, inner.written)}
+	}
+	if about.size > mostCalls {
+		return l.fail("%s", tooLarge).expr
+	}
+	l.calls[e] = about
+	return e
 }
 
 func (l *lowering) predicate(name string, args ...*source.Expr) *source.Expr {
@@ -118,11 +131,13 @@ func (l *lowering) bag(v value) *source.Expr {
 // boolean is XPath's boolean().
 func (l *lowering) boolean(v value) *source.Expr {
 	switch {
-	case v.kind == nodeSet:
-		if v.Type == "boolean" {
-			l.warn("%s is true whenever the node exists, even if it says false; to test its value, write %[1]s = 'true'", v.path)
-		}
-		return l.exists(v)
+	case v.kind == selection:
+		return l.anyOf(v.selection, func(n nodes) *source.Expr {
+			if n.values.Type == "boolean" && !n.tested {
+				l.warn("%s is true whenever the node exists, even if it says false; to test its value, write %[1]s = 'true'", n.values.path)
+			}
+			return l.some(n)
+		})
 	case v.kind == boolean:
 		return v.expr
 	case v.kind == text:
@@ -135,6 +150,7 @@ func (l *lowering) boolean(v value) *source.Expr {
 
 // number is XPath's number().
 func (l *lowering) number(v value) value {
+	v = l.inOrder(v)
 	switch s, isLiteral := v.literal(); {
 	case v.kind == number:
 		return v
@@ -175,7 +191,7 @@ func (l *lowering) numbers(v value) *source.Expr {
 
 // text is XPath's string().
 func (l *lowering) text(v value) *source.Expr {
-	switch {
+	switch v = l.inOrder(v); {
 	case v.kind == text:
 		return v.expr
 	case v.Type == "string" && v.Required && v.Single && !l.strips:

@@ -18,8 +18,14 @@ import (
 	"github.com/pgepal/pgepal/engine/internal/xsd"
 )
 
-// Document has the attributes of each container, by their ids.
-type Document map[string]map[string]Attribute
+// Document has the containers by their ids.
+type Document map[string]Container
+
+// Container has the attributes of one by their ids.
+type Container struct {
+	Attributes map[string]Attribute
+	Builtin    bool // * and // pass over it
+}
 
 // Attribute is what is known of a node set beforehand.
 type Attribute struct {
@@ -44,12 +50,26 @@ type lowering struct {
 
 	test      string // the one being read
 	at, depth int    // of the parser, in test
-	beyond    bool   // a function that EPAL lacks has been used
+	context   context
+	visits    int
+	calls     map[*source.Expr]call
 }
+
+// call is what is known of a call that has been made.
+type call struct {
+	size    int    // in calls, with what is shared written out
+	beyond  bool   // it uses a function that EPAL lacks
+	written string // the first part of the test that does
+}
+
+const (
+	mostCalls = 100_000
+	tooLarge  = "it is too large once its paths and predicates are written out: name the attributes, or make several conditions of it"
+)
 
 // Lower takes a test, bare or in a stylesheet.
 func Lower(written source.Value, document Document) (Test, error) {
-	l := &lowering{stylesheet: stylesheet{tests: []string{written.Text}}, document: document, line: written.Line}
+	l := &lowering{stylesheet: stylesheet{tests: []string{written.Text}}, document: document, line: written.Line, calls: map[*source.Expr]call{}}
 	if strings.HasPrefix(xsd.Trim(written.Text), "<") {
 		l.stylesheet, l.err = readStylesheet(written.Text)
 	} else if xsd.Trim(written.Text) == "" {
@@ -58,16 +78,22 @@ func Lower(written source.Value, document Document) (Test, error) {
 	if l.err != nil {
 		return Test{}, l.err
 	}
+	l.context = context{nodes{level: atRoot, name: root}, l.one(), l.one()}
+	if l.matchesDocument {
+		l.context.nodes = nodes{level: atDocument}
+	}
 	var conjuncts []*source.Expr
 	for _, test := range l.tests {
 		l.test, l.at = test, 0
-		conjuncts = append(conjuncts, l.boolean(l.binary(0)))
+		conjunct := l.boolean(l.binary(0))
 		l.expect("")
-		l.noteBeyond(0)
+		l.noteBeyond(0, conjunct)
+		conjuncts = append(conjuncts, conjunct)
 	}
 	if l.Expr = l.all(conjuncts...); l.Expr.Kind != source.Predicate {
 		l.Expr = l.predicate("and", l.Expr)
 	}
+	l.Beyond = l.calls[l.Expr].written
 	return l.Test, l.err
 }
 
@@ -86,9 +112,10 @@ func (l *lowering) warn(format string, args ...any) {
 }
 
 // noteBeyond is told where each part that has just been lowered began.
-func (l *lowering) noteBeyond(start int) {
-	if l.beyond && l.Beyond == "" {
-		l.Beyond = strings.Join(strings.Fields(l.test[start:l.at]), " ")
+func (l *lowering) noteBeyond(start int, e *source.Expr) {
+	if about := l.calls[e]; about.beyond && about.written == "" {
+		about.written = strings.Join(strings.Fields(l.test[start:l.at]), " ")
+		l.calls[e] = about
 	}
 }
 
