@@ -98,7 +98,7 @@ func (c *checker) typeNamed(line int, name string) (Type, bool) {
 		names = append(names, types[t].name)
 	}
 	if name != "" {
-		c.report(line, "type %q is not one of %s", name, strings.Join(names, ", "))
+		c.report(line, "type %q is not one of %s%s", name, strings.Join(names, ", "), problem.DidYouMean(name, names))
 	}
 	return 0, false
 }

@@ -140,7 +140,8 @@ const (
 )
 
 func TestThePapersNurseNeedsTheStationAndANodeOnDutyWhateverItSays(t *testing.T) {
-	for _, test := range []string{nurseTest, nurseStylesheet, `<?xml version="1.0" encoding="ISO-8859-1"?>` + nurseStylesheet, nurseCondition} {
+	for _, test := range []string{nurseTest, nurseStylesheet, `<?xml version="1.0" encoding="ISO-8859-1"?>` + nurseStylesheet, nurseCondition,
+		strings.Replace(nurseCondition, "/>", ">", 2)} {
 		p := mustLoadModel(t, wardTerms, allowIfXPath(test))
 		plain, err := p.Plain()
 		if err != nil {

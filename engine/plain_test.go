@@ -45,7 +45,8 @@ containers: {C: {Text: string}}`, `model: data-publication
 rules:
   - {id: one, allow: a, users: u, data: d, if: agreement("licence")}
   - {id: two, allow: a, users: u, data: d, projects: academic}
-  - {id: three, restrict: a, users: u, data: d, only_if: {xpath: "C/Text and C/Text > 3 and epal/project"}}`).Plain()
+  - {id: three, restrict: a, users: u, data: d, only_if: {xpath: "C/Text and C/Text > 3 and epal/project"}}
+  - {id: four, restrict: a, users: u, data: d, only_if: {xpath: "C/Text and contains(C/Text, C/Text)"}}`).Plain()
 	for _, want := range []string{
 		`v.yaml:2: user category "both" has the parents u, v`,
 		`v.yaml:3: action "part" is in the group a`,
@@ -53,6 +54,7 @@ rules:
 		`p.yaml:5: if authorization "one" cannot be evaluated, "two" on line 6 may still allow`,
 		`p.yaml:6: rule "two" is limited to projects`,
 		`p.yaml:7: no function of EPAL does what the XPath "C/Text > 3" of condition "three.only_if" does`,
+		`p.yaml:8: no function of EPAL does what the XPath "contains(C/Text, C/Text)" of`,
 		`p.yaml:7: it reads epal.project, and EPAL has no built-in container`,
 	} {
 		wantProblem(t, err, want)

@@ -80,6 +80,7 @@ func TestAMistakeInYAMLIsReportedOnceWithItsLineAndTheWayOut(t *testing.T) {
 		{"[u]", "[u, u]", `vocabulary.yaml:2: user category "u" is defined twice`},
 		{"[d]", "{d: {third_party: true}}", `vocabulary.yaml:3: unknown key "third_party" in d`},
 		{"type: integer, min: 0", "type: int, min: 0", `vocabulary.yaml:8: type "int" is not one of string, boolean, integer`},
+		{"days: integer", "days: xsd:positiveInteger", `dateTime; did you mean "integer"?`},
 		{"Score: double", "Score:", `vocabulary.yaml:9: Score needs a type`},
 		{"max: unbounded", "max: many", `vocabulary.yaml:13: max is a number of values`},
 		{"C.x: {y: integer}", "C.x:", `vocabulary.yaml:19: container C.x needs an attribute`},
@@ -163,5 +164,19 @@ func TestMidnightWrittenAsTheEndOfADayLoadsWithAWarning(t *testing.T) {
 	s.save("vocabulary.yaml", typedVocabulary)
 	if got := fmt.Sprint(s.load("policy.yaml", policyIf("C.At < 24:00")).Warnings(time.Now())); !strings.Contains(got, "policy.yaml:9: the time 24:00 is 00:00") {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestATypeMayHaveThePrefixThatEP3PGivesIt(t *testing.T) {
+	t.Parallel()
+	s := newScratch(t)
+	inXML := s.convert(engine.ConvertToXML, "vocabulary.yaml", typedVocabulary)
+	for _, vocabulary := range []string{
+		strings.ReplaceAll(typedVocabulary, "integer", "xsd:integer"), strings.ReplaceAll(inXML, "http://www.w3.org/2001/XMLSchema#", "xsd:"),
+	} {
+		s.save("vocabulary.yaml", vocabulary)
+		if d := s.load("policy.yaml", plainYAMLPolicy).Decide(theRequest, instances{"C": {"Age": {"018"}}}); summary(d) != "allow r" {
+			t.Errorf("got %s with\n%s", wholeDecision(d), vocabulary)
+		}
 	}
 }

@@ -131,6 +131,9 @@ func (r *reader) recordOf(field string) func(*element) source.Record {
 func (r *reader) shortName(e *element, attribute, prefix string) string {
 	uri := e.get(attribute)
 	name, found := strings.CutPrefix(uri, prefix)
+	if !found && prefix == typePrefix {
+		name, found = strings.CutPrefix(uri, "xsd:") // as E-P3P writes a type
+	}
 	if uri == "" || found && name != "" {
 		return name
 	}

@@ -150,10 +150,10 @@ func (r reader) attribute(e yamlfile.Entry, auditable bool) source.Attribute {
 	return a
 }
 
-// typeName forgives letter case, as in datetime. What is no type is left for the engine to report.
+// typeName forgives letter case, as in datetime, and E-P3P's prefix. What is no type is left for the engine to report.
 func typeName(text string) string {
 	for name := range parsers {
-		if strings.EqualFold(name, text) {
+		if strings.EqualFold(name, strings.TrimPrefix(text, "xsd:")) {
 			return name
 		}
 	}

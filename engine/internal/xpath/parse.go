@@ -119,7 +119,8 @@ func (l *lowering) comesAfter(t, following string) bool {
 }
 
 func (l *lowering) functionCall() value {
-	start, name := l.at, l.next()
+	start := l.at
+	name := l.next()
 	l.expect("(")
 	var args []value
 	for more := l.peek() != ")"; more; more = l.accept(",") {

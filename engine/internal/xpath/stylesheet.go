@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -88,7 +89,13 @@ func readStylesheet(text string) (s stylesheet, err error) {
 	return s, nil
 }
 
+// unclosed matches an evaluates-container as the paper prints it, with no end.
+var unclosed = regexp.MustCompile(`(<evaluates-container\s[^<>]*["'])\s*>`)
+
 func readElement(text string) (top element, err error) {
+	if !strings.Contains(text, "</evaluates-container") {
+		text = unclosed.ReplaceAllString(text, "$1/>")
+	}
 	decoder := xml.NewDecoder(strings.NewReader(oneLine.Replace(xsd.Trim(text))))
 	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // the policy's file has been decoded
 	if err = decoder.Decode(&top); err == nil {

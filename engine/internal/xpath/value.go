@@ -71,7 +71,8 @@ func (l *lowering) numberLiteral(f float64) value {
 
 func (l *lowering) function(name string, args ...*source.Expr) *source.Expr {
 	e := &source.Expr{Kind: source.Function, Line: l.line, Name: name, Args: args}
-	about := call{size: 1, beyond: strings.Contains(name, "xpath-")}
+	// The node under test, which has no argument, is beyond EPAL only if its filter is used.
+	about := call{size: 1, beyond: strings.Contains(name, "xpath-") && len(args) > 0}
 	for _, arg := range args {
 		inner := l.calls[arg]
 		about = call{about.size + inner.size, about.beyond || inner.beyond, cmp.Or(about.written, inner.written)}
