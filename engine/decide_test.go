@@ -105,7 +105,7 @@ func residualText(r engine.Residual) (lines []string) {
 func TestTheNewsletterDependsOnEachCustomer(t *testing.T) {
 	request := engine.Request{UserCategory: "marketing-team", DataCategory: "email", Purpose: "newsletter", Action: "read"}
 	got := residualText(loadShop(t).DecidePartly(request, &watched{deferred: "Customer"}))
-	want := []string{"deny no-marketing-to-minors when Customer.Age < 18", "allow newsletter-with-consent when true in Customer.MarketingOptIn", "deny"}
+	want := []string{"deny no-marketing-to-minors when Customer.Age < 18", "allow newsletter-with-consent when Customer.MarketingOptIn", "deny"}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %q", got)
 	}

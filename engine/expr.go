@@ -103,7 +103,7 @@ func (e *Expr) Err() error { return e.err }
 // longestText cuts String short, since shared conditions are written out wherever they occur.
 const longestText = 4096
 
-// String writes the expression for people, as in `Customer.Age > 13 and true in Customer.MarketingOptIn`.
+// String writes the expression for people, as in `Customer.Age > 13 and Customer.MarketingOptIn`.
 // It shows the values that have been folded in from containers.
 func (e *Expr) String() string {
 	var b strings.Builder
@@ -171,6 +171,10 @@ func (e *Expr) writeCall(b *strings.Builder, outer int) {
 		return
 	}
 	f := e.function
+	if f.name == "boolean-is-in" && e.args[0].kind == ExprValue && e.args[0].constant.isTrue() && e.args[1].kind == ExprAttribute && outer != comparison {
+		e.args[1].write(b, outer) // as YAML has it; beside = it would read as the attribute's one value
+		return
+	}
 	opening, between, closing, inner := cmp.Or(f.shown, f.name)+"(", ", ", ")", loosest
 	switch {
 	case f.silent, len(e.args) == 1 && (f == and || f == or):

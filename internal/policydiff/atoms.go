@@ -139,7 +139,7 @@ var fallible = []string{"-add", "-subtract", "-multiply", "-divide", "double-to-
 // probes returns the readings of attributes of which one fails exactly if an atom does, or nil if there is more to it.
 func (as *atoms) probes(a *atom) (probes []*atom) {
 	patterns := len(slices.DeleteFunc(slices.Clone(a.functions), func(f string) bool { return f != "regexp-string-match" }))
-	if a.uses(fallible...) || a.uses("-xpath-where") || slices.Contains(a.functions, "and") || slices.Contains(a.functions, "or") || patterns > len(a.patterns) {
+	if a.uses(fallible...) || slices.Contains(a.functions, "and") || slices.Contains(a.functions, "or") || patterns > len(a.patterns) {
 		return nil
 	}
 	seen := map[*engine.Expr]bool{}
@@ -148,6 +148,12 @@ func (as *atoms) probes(a *atom) (probes []*atom) {
 		single := strings.HasSuffix(e.Function(), "-bag-to-value")
 		switch {
 		case seen[e]:
+		case strings.HasSuffix(e.Function(), "-xpath-where"):
+			var test atom
+			if test.survey(e.Args()[1], map[*engine.Expr]bool{}); len(test.reads) > 0 { // which an empty bag leaves unread
+				return nil
+			}
+			pending = append(pending, e.Args()[0])
 		case single && e.Args()[0].Kind() != engine.ExprAttribute:
 			return nil
 		case single || e.Kind() == engine.ExprAttribute:

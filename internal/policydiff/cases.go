@@ -139,8 +139,8 @@ func (a *atom) inWords(t truth) string {
 	if a.probe {
 		return text + [...]string{"", " can be read", " cannot be read"}[t]
 	}
-	if name, is := strings.CutPrefix(text, "true in "); is {
-		return name + [...]string{" is not true", " is true", " cannot be read"}[t]
+	if len(a.reads) == 1 && text == a.reads[0].name() {
+		return text + [...]string{" is not true", " is true", " cannot be read"}[t]
 	}
 	return [...]string{"not (" + text + ")", text, "(" + text + ") cannot be evaluated"}[t]
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/pgepal/pgepal/engine"
 )
 
-// Describe says in words when rows are allowed, as in `not (Customer.Age < 18) and true in Customer.MarketingOptIn`.
+// Describe says in words when rows are allowed, as in `not (Customer.Age < 18) and Customer.MarketingOptIn`.
 // It is read as EPAL is, from the left, and a row is not allowed once a part cannot be evaluated,
 // unless that part is an authorization of data publication and another one holds.
 // It is "true" or "false" if no condition is left to evaluate.

@@ -108,7 +108,7 @@ func flagConditions() (xml string) {
 }
 
 func TestDescribeFollowsTheOrderOfTheRules(t *testing.T) {
-	if got, want := rowsql.Describe(newsletter(t), false), "not (Customer.Age < 18) and true in Customer.MarketingOptIn"; got != want {
+	if got, want := rowsql.Describe(newsletter(t), false), "not (Customer.Age < 18) and Customer.MarketingOptIn"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	for _, c := range []struct{ otherwise, rules, want string }{
