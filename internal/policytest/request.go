@@ -2,12 +2,14 @@ package policytest
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
 	"gopkg.in/yaml.v3"
 
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/problem"
 	"github.com/pgepal/pgepal/internal/yamlfile"
 	"github.com/pgepal/pgepal/obligations"
 )
@@ -51,6 +53,45 @@ func (q *request) Container(id string) (map[string][]string, error) {
 		return instance, nil
 	}
 	return nil, engine.ErrMissingContainer
+}
+
+// spelling leaves out what people vary when they write a requirement.
+var spelling = strings.NewReplacer(`"`, "", "'", "", " ", "", "()", "")
+
+// fit spells what is met as the policy does. It returns a word on each name that the policy would pass over in
+// silence, since a test that expects a denial passes whatever is misspelt.
+func (q *request) fit(policy *engine.Policy) (slips []string) {
+	var required, containers []string
+	for _, r := range policy.Requirements() {
+		required = append(required, r.String())
+	}
+	vocabulary := policy.Vocabulary()
+	for _, c := range vocabulary.Containers() {
+		containers = append(containers, c.ID)
+	}
+	for _, id := range slices.Sorted(maps.Keys(q.containers)) {
+		if vocabulary.Container(id) == nil {
+			slips = append(slips, fmt.Sprintf("the vocabulary has no container %q%s", id, problem.Suggest(id, containers)))
+		}
+	}
+	builtin := q.containers[engine.Builtin]
+	if slices.Contains(containers, engine.Builtin) {
+		return slips
+	}
+	for _, id := range builtin["project"] {
+		if !vocabulary.Projects().Has(id) {
+			slips = append(slips, fmt.Sprintf("the vocabulary has no project %q%s", id, problem.Suggest(id, vocabulary.Projects().IDs())))
+		}
+	}
+	for i, met := range builtin["met"] {
+		switch at := slices.IndexFunc(required, func(r string) bool { return spelling.Replace(r) == spelling.Replace(met) }); {
+		case at < 0:
+			slips = append(slips, fmt.Sprintf("the policy never requires %s; it requires %s", met, listed(required)))
+		case !slices.Contains(required, met):
+			builtin["met"][i] = required[at]
+		}
+	}
+	return slips
 }
 
 func (q *request) String() string {

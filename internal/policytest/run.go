@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/enforce"
@@ -27,7 +28,7 @@ type Result struct {
 	Result   string   `json:"result"`
 	Expected string   `json:"expected"` // the ruling
 	Problems []string `json:"problems,omitempty"`
-	// Warning is for a test that passed, though perhaps only by a misspelling.
+	// Warning is for a test whose result may rest on a misspelling.
 	Warning string `json:"warning,omitempty"`
 	Answer
 }
@@ -63,6 +64,7 @@ func (f *File) Run(ctx context.Context, target Target) ([]Result, error) {
 	for i, t := range f.tests {
 		r := Result{File: f.Path, Line: t.line, Result: Passed, Expected: t.want.ruling}
 		if t.request != nil {
+			r.Warning = strings.Join(t.request.fit(target.Policy), "; and ")
 			r.Name, r.Answer = cmp.Or(t.name, t.request.String()), t.request.decide(target.Policy)
 		} else {
 			var err error
@@ -83,7 +85,8 @@ func (f *File) Run(ctx context.Context, target Target) ([]Result, error) {
 	return results, nil
 }
 
-// Unreached returns the rules that gave a ruling in no test, even for some rows. A condition that could not be evaluated gave none.
+// Unreached returns, as they stand in the file, the rules that gave a ruling in no test, even for some rows.
+// A condition that could not be evaluated gave none.
 func Unreached(policy *engine.Policy, results []Result) []*engine.Rule {
 	reached := map[string]bool{}
 	for _, r := range results {
@@ -91,5 +94,7 @@ func Unreached(policy *engine.Policy, results []Result) []*engine.Rule {
 			reached[id] = reached[id] || r.Reason != "error"
 		}
 	}
-	return slices.DeleteFunc(policy.Rules(), func(rule *engine.Rule) bool { return reached[rule.ID] })
+	unreached := slices.DeleteFunc(policy.Rules(), func(rule *engine.Rule) bool { return reached[rule.ID] })
+	slices.SortStableFunc(unreached, func(a, b *engine.Rule) int { return cmp.Compare(a.Line, b.Line) })
+	return unreached
 }
