@@ -205,6 +205,8 @@ func TestFactsThatCouldNeverCountAreRefused(t *testing.T) {
 	t.Parallel()
 	d := exampleDeployment(t, "archive")
 	d.wantCommand(t, "facts add register_user --user uni_ada", 1, "pgepal install")
+	d.wantCommand(t, "facts list agreemnt", 2, `did you mean "agreement"?`)
+	d.wantCommand(t, "facts add agreement(licence) --user uni_ada", 2, "without brackets: agreement licence")
 	d.start(t)
 	wantHint(t, d.Proxy.connect(t, "uni_ada"), "TABLE survey_wave_1", "default", "register_user()")
 	d.wantCommand(t, "install", 0)
@@ -224,6 +226,6 @@ func TestFactsThatCouldNeverCountAreRefused(t *testing.T) {
 	}
 	d.wantCommand(t, "facts remove register_user --user a", 1, "not on record")
 	d.wantCommand(t, "facts list", 0, "no such facts")
-	d.wantCommand(t, "facts add register_user --user a", 0)
+	d.wantCommand(t, "facts add register_user --user a", 0, "no entry of logins is for the role a")
 	d.wantCommand(t, "install --uninstall", 1, "facts, such as agreements and payments: 1")
 }

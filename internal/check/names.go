@@ -1,7 +1,6 @@
 package check
 
 import (
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -97,7 +96,7 @@ func (c *checker) roleName(login *mapping.Login) {
 	var all []string
 	exists, logsIn := false, false
 	for _, r := range c.roles {
-		if all = append(all, r.Name); matches(login.Role, r.Name) {
+		if all = append(all, r.Name); login.Fits(r.Name) {
 			exists, logsIn = true, logsIn || r.CanLogIn
 		}
 	}
@@ -112,18 +111,12 @@ func (c *checker) roleName(login *mapping.Login) {
 	}
 }
 
-// matches reports whether a role fits the pattern of a login.
-func matches(pattern, role string) bool {
-	only := mapping.Mapping{Logins: []*mapping.Login{{Role: pattern}}}
-	return only.Login(role, "", netip.Addr{}) != nil
-}
-
 // rolesOf returns the roles that can connect under a login's entry.
 func (c *checker) rolesOf(login *mapping.Login) (roles []role) {
 	earlier := c.Logins[:slices.Index(c.Logins, login)]
 	for _, r := range c.roles {
-		if r.CanLogIn && matches(login.Role, r.Name) && !slices.ContainsFunc(earlier, func(other *mapping.Login) bool {
-			return matches(other.Role, r.Name) && (other.ApplicationName == "" || other.ApplicationName == "*") && !other.Address.IsValid()
+		if r.CanLogIn && login.Fits(r.Name) && !slices.ContainsFunc(earlier, func(other *mapping.Login) bool {
+			return other.Fits(r.Name) && (other.ApplicationName == "" || other.ApplicationName == "*") && !other.Address.IsValid()
 		}) {
 			roles = append(roles, r)
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -84,10 +85,14 @@ func newFactAddCommand() *cobra.Command {
 			}
 			return withFacts(cmd, args, &f, func(m *mapping.Mapping, store *facts.Store) error {
 				err := journalled(m, func(journal *obligations.Journal) error { return store.Add(cmd.Context(), m, journal, f) })
-				if err == nil {
-					fmt.Fprintf(cmd.OutOrStdout(), "%s holds for %s.\n", f, describeHolder(f))
+				if err != nil {
+					return err
 				}
-				return err
+				fmt.Fprintf(cmd.OutOrStdout(), "%s holds for %s.\n", f, describeHolder(f))
+				if f.User != "" && f.Issuer == "" && !slices.ContainsFunc(m.Logins, func(l *mapping.Login) bool { return l.Fits(f.User) }) {
+					cmd.PrintErrf("warning: no entry of logins is for the role %s, so this counts for nobody yet; letter case matters\n", word(f.User))
+				}
+				return nil
 			})
 		},
 	}

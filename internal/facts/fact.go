@@ -45,12 +45,19 @@ func (f Fact) String() string { return engine.Requirement{Kind: f.Kind, ID: f.ID
 
 func invalid(format string, args ...any) error { return InvalidError{fmt.Errorf(format, args...)} }
 
+func unknownKind(kind string) error {
+	if name, rest, isCall := strings.Cut(kind, "("); isCall && slices.Contains(Kinds, name) {
+		return invalid("give the kind and the id apart, without brackets: %s", strings.TrimSpace(fmt.Sprintf("%s %.80s", name, strings.Trim(rest, `"')`))))
+	}
+	return invalid("there is no kind of fact %.80q%s", kind, problem.Suggest(kind, Kinds))
+}
+
 // wellFormed checks what does not depend on the mapping, so that a fact can be removed after the policy has dropped it.
 func (f Fact) wellFormed() error {
 	all := f.ID + f.User + f.Issuer + f.Project
 	switch registers := strings.HasPrefix(f.Kind, "register_"); {
 	case !slices.Contains(Kinds, f.Kind):
-		return invalid("there is no kind of fact %.80q%s", f.Kind, problem.Suggest(f.Kind, Kinds))
+		return unknownKind(f.Kind)
 	case !utf8.ValidString(all) || strings.ContainsRune(all, 0) || len(all) > 2000:
 		return invalid("a fact's names are text in UTF-8, of at most 2000 bytes together")
 	case registers && f.ID != "":
@@ -147,6 +154,9 @@ func (s *Store) Remove(ctx context.Context, journal *obligations.Journal, f Fact
 
 // List calls each with the facts that have every name that like has, by holder, and stops at its first error.
 func (s *Store) List(ctx context.Context, like Fact, each func(Fact) error) error {
+	if like.Kind != "" && !slices.Contains(Kinds, like.Kind) {
+		return unknownKind(like.Kind)
+	}
 	rows, _ := s.pool.Query(ctx, `SELECT issuer, holder, kind, id, since, until FROM pgepal.facts
 		WHERE $1 IN ('', issuer) AND $2 IN ('', kind) AND $3 IN ('', id)
 			AND ($4 = '' OR holder = $4 AND kind <> 'register_project') AND ($5 = '' OR holder = $5 AND kind = 'register_project')

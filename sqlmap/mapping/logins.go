@@ -17,7 +17,7 @@ import (
 func (m *Mapping) Login(role, applicationName string, addr netip.Addr) *Login {
 	addr = addr.Unmap().WithZone("")
 	for _, login := range m.Logins {
-		if matches(login.Role, role) &&
+		if login.Fits(role) &&
 			(login.ApplicationName == "" || matches(login.ApplicationName, applicationName)) &&
 			(!login.Address.IsValid() || login.Address.Contains(addr)) {
 			return login
@@ -25,6 +25,9 @@ func (m *Mapping) Login(role, applicationName string, addr netip.Addr) *Login {
 	}
 	return nil
 }
+
+// Fits reports whether a role matches the entry's pattern.
+func (l *Login) Fits(role string) bool { return matches(l.Role, role) }
 
 // UserCategories returns every user category that a connection of a login can have: its own, and then those that a
 // credential can grant.
