@@ -54,7 +54,7 @@ func TestAllMistakesInBothFilesAreReportedAtOnce(t *testing.T) {
 		`vocabulary.xml:4: purpose "service" is defined twice; the first is on line 2`,
 		`vocabulary.xml:5: data category "x" is its own ancestor, by the cycle x -> y -> x`,
 		`vocabulary.xml:6: action "two words" is not a valid id: begin with a letter or _, and go on with letters, digits, -, _ and .`,
-		`vocabulary.xml:7: type "int" is not one of string, boolean, integer, double, date, time, dateTime`,
+		`vocabulary.xml:7: type "int" is not one of string, boolean, integer, double, date, time, dateTime; did you mean "integer"?`,
 		`vocabulary.xml:7: attribute "Bad" has a minOccurs of 2, which is above its maxOccurs of 1`,
 	)
 	if fmt.Sprint(err) != want {
