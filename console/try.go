@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pgepal/pgepal/internal/advice"
 	"github.com/pgepal/pgepal/internal/enforce"
 	"github.com/pgepal/pgepal/internal/sqltext"
 	"github.com/pgepal/pgepal/obligations"
@@ -40,13 +41,7 @@ type tried struct {
 
 func newTrial(m *mapping.Mapping, form url.Values) *trial {
 	v := m.Policy.Vocabulary()
-	t := &trial{Form: form, Purposes: v.Purposes().IDs(), UserCategories: v.UserCategories().IDs()}
-	for _, login := range m.Logins {
-		if !strings.ContainsAny(login.Role, "*?") && !slices.Contains(t.Roles, login.Role) {
-			t.Roles = append(t.Roles, login.Role)
-		}
-	}
-	return t
+	return &trial{Form: form, Roles: advice.NamedRoles(m), Purposes: v.Purposes().IDs(), UserCategories: v.UserCategories().IDs()}
 }
 
 func (c *Console) tryForm(*http.Request) (any, error) {

@@ -137,9 +137,12 @@ func TestTheMatrixSetsUseBesidePermission(t *testing.T) {
 	d.withToken(t, "GET /api/matrix?data_category=payment-card&user_category=billing&rows=columns", "", http.StatusOK, `"column":"card_number"`, `"used":2`)
 }
 
-func TestTheExportNamesThirdPartiesAndKindsOfSubject(t *testing.T) {
+func TestTheExportNamesRecipientsAndKindsOfSubject(t *testing.T) {
 	t.Parallel()
-	d := deploy(t, setup{Mapping: withConsole + "policy: policy.yaml\ntables: {public.customers: {subject_kind: buyer}}", Files: map[string]string{
+	d := deploy(t, setup{Mapping: withConsole + `policy: policy.yaml
+tables: {public.customers: {subject_kind: buyer}}
+issuers: {agency: {issuer: i, audience: a, secret: only-for-this-test-and-known-to-all, grants: {claim: roles, user_categories: [marketing-team]}}}
+logins: [{role: portal, issuers: [agency], purposes: [marketing]}]`, Files: map[string]string{
 		"policy.yaml":     shopFile(t, "policy.yaml"),
 		"vocabulary.yaml": regexp.MustCompile(`(?m)^( +marketing-team:\s+\{)`).ReplaceAllString(shopFile(t, "vocabulary.yaml"), "${1}third_party: true, "),
 	}})
@@ -147,9 +150,10 @@ func TestTheExportNamesThirdPartiesAndKindsOfSubject(t *testing.T) {
 	must(t, err)
 	var got []string
 	for _, r := range records {
-		got = append(got, r[1]+" "+r[2]+" "+r[4])
+		got = append(got, strings.Join(r[1:5], "|"))
 	}
-	want := []string{"user_category third_party subject_kind", "sales false buyer", "billing false buyer", "marketing-team true buyer", "support false buyer"}
+	want := []string{"user_category|third_party|logins|subject_kind", "sales|false|storefront|buyer", "billing|false|storefront|buyer",
+		"marketing-team|true|portal, newsletter|buyer", "support|false|helpdesk|buyer"}
 	if got = slices.Compact(got); !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}

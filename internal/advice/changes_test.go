@@ -125,3 +125,18 @@ func TestALimitIsRaisedAndTheJournalIsNotBlamedOnThePolicy(t *testing.T) {
 		t.Errorf("the changes are %+v", got)
 	}
 }
+
+func TestWhatTheClientCanMendIsNotMetWithMoreRights(t *testing.T) {
+	t.Parallel()
+	path := shopFiles(t, pgtest.Shop(t), "on_deny: mask", "ddl: true", "user_categories: [sales, billing]", "issuers: [staff]",
+		"\nlogins:", "\nissuers: {staff: {issuer: i, audience: a, secret: "+strings.Repeat("s", 32)+", grants: {claim: roles, user_categories: [sales]}}}\nlogins:")
+	for _, c := range []struct{ role, script, want string }{
+		{"storefront", orders + "SELECT email FROM customers", "Present a credential from staff that grants the user category sales."},
+		{"helpdesk", "CREATE VIEW v AS SELECT 1; TABLE v", "Send the schema change first"},
+	} {
+		m, login, e := decide(t, path, c.role, c.script)
+		if changes := advice.Changes(m, login, e.Outcome); len(changes) != 1 || !strings.Contains(changes[0].Summary, c.want) {
+			t.Errorf("%s (%s): the changes are %+v", c.script, e.Message, changes)
+		}
+	}
+}

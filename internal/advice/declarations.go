@@ -69,17 +69,18 @@ func (d denial) declaring(purpose string) Change {
 }
 
 func (d denial) forPurpose() []Change {
-	if _, purpose := d.allowing(d.login.UserCategories, d.declarable()); purpose != "" {
+	userCategories := d.m.UserCategories(d.login)
+	if _, purpose := d.allowing(userCategories, d.declarable()); purpose != "" {
 		return []Change{d.declaring(purpose), d.inLogin("give it a default purpose, if the application cannot declare one", "default_purpose", purpose)}
 	}
-	if _, purpose := d.allowing(d.login.UserCategories, d.m.Policy.Vocabulary().Purposes().IDs()); purpose != "" {
+	if _, purpose := d.allowing(userCategories, d.m.Policy.Vocabulary().Purposes().IDs()); purpose != "" {
 		return []Change{d.inLogin("give it the purpose "+purpose+", as its default", "purposes", lists.With(d.login.Purposes, purpose), "default_purpose", purpose)}
 	}
 	choices := d.declarable()
-	if len(choices) == 0 || len(d.login.UserCategories) == 0 {
+	if len(choices) == 0 || len(userCategories) == 0 {
 		return d.entitling()
 	}
-	d.UserCategory, d.Purposes = d.login.UserCategories[0], choices[:1]
+	d.UserCategory, d.Purposes = userCategories[0], choices[:1]
 	changes := d.newRules(d.blocked())
 	for i := range changes {
 		changes[i].Summary = "No purpose of this login is allowed it. Declare one, such as " + choices[0] + ", and change the policy too. " + changes[i].Summary

@@ -87,6 +87,9 @@ func (d denial) forOpaque() []Change {
 	if strings.Contains(d.Message, "needs pgepal's triggers") {
 		return []Change{{Kind: Other, Summary: "Install the triggers that check new rows, as the owner of the tables.", Text: "pgepal install\n"}}
 	}
+	if strings.Contains(d.Message, "depends on a schema change") {
+		return []Change{{Kind: Other, Summary: "Send the schema change first, as a statement of its own."}}
+	}
 	found := opaqueFunction.FindStringSubmatch(d.Message)
 	if found == nil {
 		return d.unrestricted()

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/pgepal/pgepal/internal/lists"
+	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 // inLogin sets keys of the login's entry.
@@ -22,6 +23,11 @@ func (d denial) inMapping(summary string, line int, key string, value any) Chang
 func (d denial) forUserCategory() []Change {
 	if d.UserCategory != "" && len(d.blocked()) == 0 || len(d.redeclared()) > 0 {
 		return nil
+	}
+	for _, granted := range d.m.UserCategories(d.login)[len(d.login.UserCategories):] {
+		if d.allows(granted, d.Purposes) {
+			return []Change{{Kind: Other, Summary: "Present a credential from " + list(d.login.Issuers, "or") + " that grants the user category " + granted + "."}}
+		}
 	}
 	for _, other := range d.m.Policy.Vocabulary().UserCategories().IDs() {
 		if !slices.Contains(d.login.UserCategories, other) && d.allows(other, d.Purposes) {
@@ -82,5 +88,18 @@ func (d denial) forDDL() []Change {
 	case d.login.DDL:
 		return nil
 	}
-	return []Change{d.inLogin("let it change the schema", "ddl", true)}
+	// The statement was refused before it was analysed, so what else it does is not known.
+	change := d.inLogin("let it change the schema", "ddl", true)
+	change.Summary += " To rename, move or copy mapped data, or to change triggers, rules, roles or the server, it takes an `unrestricted` login."
+	return []Change{change}
+}
+
+// NamedRoles returns the roles that the mapping's logins name without a pattern.
+func NamedRoles(m *mapping.Mapping) (roles []string) {
+	for _, login := range m.Logins {
+		if !strings.ContainsAny(login.Role, "*?[") {
+			roles = lists.With(roles, login.Role)
+		}
+	}
+	return roles
 }

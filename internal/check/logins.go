@@ -19,7 +19,7 @@ func (c *checker) idleLogins() {
 			continue
 		}
 		c.warn(login.Line, "idle-login", "the login %s can do nothing with mapped data: no rule allows %s any of it for %s; add a rule, or change its user_categories or purposes",
-			login.Role, cmp.Or(some(c.userCategories(login)), "it"), cmp.Or(some(login.Purposes), "any purpose"))
+			login.Role, cmp.Or(some(c.UserCategories(login)), "it"), cmp.Or(some(login.Purposes), "any purpose"))
 	}
 }
 

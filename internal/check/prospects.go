@@ -68,21 +68,8 @@ func (c *checker) stances(login *mapping.Login) (all []stance) {
 		return nil
 	}
 	for _, purpose := range advice.Declarable(c.Mapping, login) {
-		for _, userCategory := range c.userCategories(login) {
+		for _, userCategory := range c.UserCategories(login) {
 			all = append(all, stance{userCategory, purpose})
-		}
-	}
-	return all
-}
-
-// userCategories returns all that a connection of a login can have.
-func (c *checker) userCategories(login *mapping.Login) []string {
-	all := slices.Clone(login.UserCategories)
-	for _, name := range login.Issuers {
-		if issuer := c.Issuers[name]; issuer != nil {
-			for _, value := range slices.Sorted(maps.Keys(issuer.Grants)) {
-				all = lists.With(all, issuer.Grants[value]...)
-			}
 		}
 	}
 	return all

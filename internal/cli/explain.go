@@ -49,6 +49,7 @@ The exit status is 0 whatever the rulings are.`,
 	f.StringVar(&flags.address, "address", "127.0.0.1", "the client's `address`")
 	f.StringVar(&flags.file, "file", "", "read the statements from a `file`; - is standard input")
 	f.BoolVar(&flags.json, "json", false, "print one JSON object for each statement")
+	completeDeclarations(cmd)
 	return cmd
 }
 
