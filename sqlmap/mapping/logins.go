@@ -27,7 +27,7 @@ func (m *Mapping) Login(role, applicationName string, addr netip.Addr) *Login {
 }
 
 // Fits reports whether a role matches the entry's pattern.
-func (l *Login) Fits(role string) bool { return matches(l.Role, role) }
+func (login *Login) Fits(role string) bool { return matches(login.Role, role) }
 
 // UserCategories returns every user category that a connection of a login can have: its own, and then those that a
 // credential can grant.
