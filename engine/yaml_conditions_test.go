@@ -79,6 +79,7 @@ func TestAMistakeInAConditionIsExplainedInTheAuthorsWords(t *testing.T) {
 	s := newScratch(t)
 	s.save("vocabulary.yaml", typedVocabulary)
 	for text, want := range map[string]string{
+		`/XmlADI/C/Age = 13`:               `for XPath or a stylesheet, write {xpath: ...}`,
 		`C.Age = 13`:                       `= is not understood; write == to compare`,
 		`C.Age => 13`:                      `write >=`,
 		`C.Age <> 13`:                      `write !=`,

@@ -116,7 +116,9 @@ func (r policyReader) expression(n *yaml.Node, what string) *source.Expr {
 	if err == nil {
 		return x
 	}
-	if !errors.Is(err, errReported) {
+	if r.scope.looksLikeXPath(text) {
+		r.Fail(n, "%s: an attribute is written Container.Attribute; for XPath or a stylesheet, write {xpath: ...}", what)
+	} else if !errors.Is(err, errReported) {
 		r.Fail(n, "%s: %v", what, err)
 	}
 	return &source.Expr{}

@@ -87,6 +87,16 @@ func (s *scope) howToOblige(id string) string {
 	return fmt.Sprintf("unknown obligation %q; write each as its id, or as its id with parameters: {retention: {days: 30}}", id)
 }
 
+// looksLikeXPath is for a condition that could not be read.
+func (s *scope) looksLikeXPath(text string) bool {
+	for name := range s.attributes {
+		if strings.Contains(text, name.container+"/"+name.attribute) {
+			return true
+		}
+	}
+	return false
+}
+
 // meanings counts the conditions and attributes that are spelt so.
 func (s *scope) meanings(name string) int {
 	if s.conditions[name] {
