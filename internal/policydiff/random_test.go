@@ -42,7 +42,7 @@ func (g generator) rule(id int) string {
 	}
 	if g.model == "e-p3p" && g.IntN(2) == 0 {
 		more += `, if: {xpath: "` + g.pick("P/Age > 1", "P/Age >= 2", "P/Age != 1", "not(P/Age)", "U/Roles != 'a'", "count(U/Roles) = 1", "P/OptIn = 'true'",
-			"P[Age > 1]/OptIn = 'true'", "U/Roles[. = 'a']") + `"}`
+			"P[Age > 1]/OptIn = 'true'", "U/Roles[. = 'a']", "count(U/Roles[. != 'a']) = 1", "U/Roles[. != 'b' and /XmlADI/P/Age > 1]", "number(P[OptIn = 'true']/Age) > 1") + `"}`
 	} else if g.IntN(3) > 0 {
 		more += ", if: '" + g.condition(2) + "'"
 	}
