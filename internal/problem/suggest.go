@@ -64,6 +64,11 @@ func nearest(name string, candidates []string) (best string, how int) {
 	how, least := unlike, 0
 	for _, c := range candidates {
 		h, distance := resemblance(name, strings.ToLower(c))
+		if dot := strings.LastIndexByte(c, '.'); dot >= 0 && h > slip && !strings.Contains(name, ".") {
+			if bare, d := resemblance(name, strings.ToLower(c[dot+1:])); bare == slip { // the qualifier was left out too
+				h, distance = part, d
+			}
+		}
 		if best == "" || cmp.Or(cmp.Compare(h, how), cmp.Compare(distance, least), cmp.Compare(c, best)) < 0 {
 			best, how, least = c, h, distance
 		}

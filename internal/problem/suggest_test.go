@@ -16,6 +16,7 @@ func TestOnlyANameThatIsLikeTheMistakeIsGuessedAndValidOnesAreAlwaysNamed(t *tes
 		{"card_no", "card_number city", `; did you mean "card_number"?`},
 		{"order_item", "order order_items", `; did you mean "order_items"?`},
 		{"pubic.orders", "public.orders public.staff", `; did you mean "public.orders"?`},
+		{"ordrs", "public.orders public.staff", `; did you mean "public.orders"?`},
 		{"public.staff", "public.orders", `; there is only "public.orders"`},
 		{"zzz", "id if id", `; the choices are "id", "if"`},
 		{"today", "and b c d e f g h i j k l m n o p q", `; nothing is much like it, and the nearest is "and"`},
