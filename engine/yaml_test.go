@@ -41,7 +41,7 @@ func TestAMistakeInYAMLIsReportedOnceWithItsLineAndTheWayOut(t *testing.T) {
 		{"[log, {keep: {days: 30}}]", "log, keep", `policy.yaml:12: put several ids in brackets: obligations: [log, keep]`},
 		{"[log, {keep: {days: 30}}]", "{log: false}", `policy.yaml:12: log takes no value`},
 		{"[log, {keep: {days: 30}}]", "[{id: log}]", `policy.yaml:12: unknown obligation "id"; write each as its id`},
-		{"if: adult", "if: {not: adult}", `policy.yaml:11: if of rule r: write the test on one line`},
+		{"if: adult", "if: {not: adult}", `policy.yaml:11: unknown key "not" in if of rule r; write the test on one line`},
 		{"if: adult", "if:", `policy.yaml:11: if has no value`},
 		{"if: adult", "if: ! adult", `policy.yaml:11: YAML takes a ! at the start of a value for a tag`},
 		{"if: adult", "if: !adult", `policy.yaml:11: YAML takes a !`},

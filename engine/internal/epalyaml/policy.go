@@ -135,9 +135,15 @@ func predicate(x *source.Expr) *source.Expr {
 // test reads a condition that is written in place: an expression, or {xpath: ...}.
 func (r policyReader) test(n *yaml.Node, what string) source.Condition {
 	if yamlfile.Is(n, yaml.MappingNode) {
-		if slices.ContainsFunc([]string{"not", "and", "or", "all", "any"}, func(key string) bool { return valueOf(n, key) != nil }) {
-			r.Fail(n, "%s: write the test on one line, as in: adult and not (Customer.Blocked or Customer.Age > 65)", what)
-		} else if xpath := r.Section(n, what, "xpath").Require("xpath", `"/XmlADI/..."`); r.Text(xpath, "xpath") != "" {
+		others := slices.DeleteFunc(r.Entries(n, what), func(e yamlfile.Entry) bool { return e.Name == "xpath" })
+		for _, e := range others {
+			r.Fail(e.Key, "unknown key %q in %s%s", e.Name, what,
+				cmp.Or(problem.DidYouMean(e.Name, []string{"xpath"}), "; write the test on one line, as in: adult and not (Customer.Age > 65)"))
+		}
+		if len(others) > 0 {
+			return source.Condition{Predicate: &source.Expr{}}
+		}
+		if xpath := r.Section(n, what, "xpath").Require("xpath", `"/XmlADI/..."`); r.Text(xpath, "xpath") != "" {
 			return source.Condition{Described: source.Described{Line: n.Line}, XPath: &source.Value{Text: r.Text(xpath, "xpath"), Line: xpath.Line}}
 		}
 		return source.Condition{Predicate: &source.Expr{}}
