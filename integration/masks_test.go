@@ -126,3 +126,14 @@ func TestAMaskKeepsItsColumnsType(t *testing.T) {
 		}
 	}
 }
+
+func TestAColumnThatEveryVisibleRowShowsIsNotMasked(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, setup{Roles: []string{"mailer"}, Mapping: `
+logins: [{role: mailer, user_categories: [marketing-team], purposes: [newsletter], default_purpose: newsletter, on_deny: mask}]`})
+	const sql = "SELECT id, name, card_number FROM customers WHERE id < 5 ORDER BY id"
+	wantRows(t, d.Proxy.connect(t, "mailer"), sql, "1|Ada|NULL\n4|Dev|NULL")
+	if records := d.journal(t); !slices.Equal(records[len(records)-1].Masked, []string{"public.customers.card_number"}) {
+		t.Errorf("masked: %v", records[len(records)-1].Masked)
+	}
+}

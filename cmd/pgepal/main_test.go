@@ -102,6 +102,7 @@ func TestDocumentedAuditCommandsRun(t *testing.T) {
 	dir, records := t.TempDir(), regexp.MustCompile("(?s)```jsonl\n(.*?)```").FindSubmatch(page)[1]
 	err = errors.Join(
 		os.WriteFile(filepath.Join(dir, "deploymap.yaml"), []byte("state_dir: ."), 0o600),
+		os.WriteFile(filepath.Join(dir, "journal.key"), []byte(strings.Repeat("ab", 32)), 0o600),
 		os.Mkdir(filepath.Join(dir, "journal"), 0o700),
 		os.WriteFile(filepath.Join(dir, "journal", "00000000000000000001.jsonl"), records, 0o600))
 	if err != nil {
@@ -114,8 +115,8 @@ func TestDocumentedAuditCommandsRun(t *testing.T) {
 		t.Errorf("found only %q", lines)
 	}
 	for _, line := range lines {
-		// Whether the example is recent depends on the day of the test.
-		if stdout, stderr, status := shell(t, dir, line); status != 0 || !strings.Contains(stdout, "7K3M9Q2X") && !strings.Contains(line, "--since") {
+		// Whether the example is recent depends on the day of the test. It is no deletion, which --key would find.
+		if stdout, stderr, status := shell(t, dir, line); status != 0 || !strings.Contains(stdout, "7K3M9Q2X") && !strings.Contains(line, "--since") && !strings.Contains(line, "--key") {
 			t.Errorf("%s: status %d\n%s%s", line, status, stdout, stderr)
 		}
 	}

@@ -50,6 +50,7 @@ func TestEachChangeAllowsTheStatement(t *testing.T) {
 		"a flow":                {before: orders, sql: "UPDATE customers SET address = email", reason: "flow", kinds: "mapping"},
 		"a flow to a bare none": {before: orders, sql: "INSERT INTO products SELECT 9, email, 1 FROM customers", reason: "flow", kinds: "mapping"},
 		"a schema change":       {sql: "CREATE TABLE t (a int)", reason: "ddl", kinds: "mapping"},
+		"roles, without ddl":    {sql: "CREATE ROLE r", role: "helpdesk", reason: "ddl", kinds: "mapping", thenRole: "maintenance"},
 		"a change of roles":     {sql: "CREATE ROLE r", edits: []string{"on_deny: mask", "ddl: true"}, role: "helpdesk", reason: "ddl", kinds: "mapping", thenRole: "maintenance"},
 		"an unknown login":      {role: "cron[1]", sql: "SELECT email FROM customers", reason: "login", kinds: "mapping"},
 	} {

@@ -90,7 +90,7 @@ func (d denial) forDDL() []Change {
 	}
 	// The statement was refused before it was analysed, so what else it does is not known.
 	change := d.inLogin("let it change the schema", "ddl", true)
-	change.Summary += " To rename, move or copy mapped data, or to change triggers, rules, roles or the server, it takes an `unrestricted` login."
+	change.Summary += " To rename, move or copy mapped data, or to drop a trigger or a rule, it takes an `unrestricted` login."
 	return []Change{change}
 }
 

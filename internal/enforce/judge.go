@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"reflect"
 	"slices"
 	"time"
 
@@ -220,7 +221,24 @@ func (s sight) answer(accesses []lineage.Access, purposes []string, userCategory
 			}
 		}
 	}
+	out.dropIdleMasks()
 	return out
+}
+
+// dropIdleMasks unmasks what every row that the filter keeps would show anyway. A mask would cost a key its index.
+func (a *answer) dropIdleMasks() {
+	var filters []part
+	for _, p := range a.parts {
+		if p.access.Column == "" && p.standing == someRows && !p.masked && p.access.Held == nil && !p.access.Declared {
+			filters = append(filters, p)
+		}
+	}
+	for i := range a.parts {
+		p := &a.parts[i]
+		p.masked = p.masked && !slices.ContainsFunc(filters, func(f part) bool {
+			return f.access.Group == p.access.Group && f.access.Op == p.access.Op && reflect.DeepEqual(f.Residual, p.Residual)
+		})
+	}
 }
 
 func (s sight) permits(r engine.Ruling) bool {

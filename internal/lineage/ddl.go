@@ -58,6 +58,12 @@ func (a *analyzer) schemaChange(sc *scope, n *pg.Node) *node {
 	a.volatile++
 	all := a.relationChange(sc, n)
 	if all == nil {
+		for why, kinds := range neverAllowed {
+			if slices.Contains(strings.Fields(kinds), kindOf(n)) {
+				a.out.ChangesSchema = true
+				forbid("this statement %s", why)
+			}
+		}
 		a.needDDL()
 		all = a.objectChange(sc, n)
 	}
@@ -163,11 +169,6 @@ func (a *analyzer) objectChange(sc *scope, n *pg.Node) *node {
 	case *pg.Node_AlterObjectSchemaStmt:
 		a.setSchema(sc, s.AlterObjectSchemaStmt)
 	default:
-		for why, kinds := range neverAllowed {
-			if slices.Contains(strings.Fields(kinds), kindOf(n)) {
-				forbid("this statement %s", why)
-			}
-		}
 		if !inert[kindOf(n)] {
 			return unknownNode(n)
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -71,7 +72,7 @@ func likelyPurposes(m *mapping.Mapping) (purposes []string) {
 	}
 	for _, id := range slices.Concat(defaults, listed, below) {
 		if len(purposes) < indexedPurposes {
-			purposes = including(purposes, id)
+			purposes = lists.With(purposes, id)
 		}
 	}
 	return purposes

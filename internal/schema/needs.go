@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/pgepal/pgepal/engine"
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
@@ -73,7 +74,7 @@ func (p *Promises) OnEntries(entries ...*mapping.Table) (promises []Promise) {
 					duties[a.rule], order = &Duty{Rule: a.rule.ID, Op: op}, append(order, a)
 				}
 				d := duties[a.rule]
-				d.Categories, d.Purposes = including(d.Categories, category), including(d.Purposes, a.request.Purpose)
+				d.Categories, d.Purposes = lists.With(d.Categories, category), lists.With(d.Purposes, a.request.Purpose)
 			}
 		}
 		for _, a := range order {
@@ -90,13 +91,6 @@ func (p *Promises) OnEntries(entries ...*mapping.Table) (promises []Promise) {
 		}
 	}
 	return promises
-}
-
-func including(list []string, item string) []string {
-	if slices.Contains(list, item) {
-		return list
-	}
-	return append(list, item)
 }
 
 // needs says which tables get triggers.

@@ -10,6 +10,8 @@ import (
 	"text/template"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/pgepal/pgepal/internal/lists"
 )
 
 //go:embed triggers/*.sql
@@ -201,7 +203,7 @@ func (n needs) trackSQL(t *Table, shape *Shape, existing triggersByTable) ([]str
 		}
 		arguments := []string{t.Name.String()}
 		for _, ancestor := range member.Ancestry() {
-			arguments = including(arguments, tag(ancestor.group().Name.String()))
+			arguments = lists.With(arguments, tag(ancestor.group().Name.String()))
 		}
 		sql = append(sql, existing.ensure(member, trigger{
 			Name: "pgepal_truncate", Function: "truncated", Arguments: arguments, events: "AFTER TRUNCATE", each: "STATEMENT",
