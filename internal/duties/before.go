@@ -33,6 +33,16 @@ func (r *Runner) Before(record *obligations.Record) error {
 	return nil
 }
 
+// Waits reports whether Before may have to wait for a statement that has an obligation.
+func (r *Runner) Waits(obligation string) bool {
+	entry := r.store.m.Obligations[obligation]
+	return entry != nil && entry.Do != mapping.DoLog && (!r.keepable.Load() || firedByStatements(entry))
+}
+
+func firedByStatements(entry *mapping.Obligation) bool {
+	return entry.Fires(mapping.OnAccessed, mapping.OnSent, mapping.OnDeleted)
+}
+
 func (r *Runner) fulfil(record *obligations.Record, entry *mapping.Obligation, o obligations.Obligation) error {
 	s := r.store
 	if !r.keepable.Load() {
@@ -40,7 +50,7 @@ func (r *Runner) fulfil(record *obligations.Record, entry *mapping.Obligation, o
 			return err
 		}
 	}
-	if !entry.Fires(mapping.OnAccessed, mapping.OnSent, mapping.OnDeleted) || !schema.Concerns(s.m, entry, record.Purposes) {
+	if !firedByStatements(entry) || !schema.Concerns(s.m, entry, record.Purposes) {
 		return nil
 	}
 	if entry.Do == mapping.DoSecureLog {

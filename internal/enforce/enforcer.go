@@ -35,7 +35,9 @@ type lasting struct {
 	Log     *slog.Logger
 	// Duties is told of each record that has obligations, before the statement goes on.
 	Duties func(*obligations.Record) error
-	Counts *Counts
+	// DutyWaits reports whether that may take long for an obligation. It is set if Duties is.
+	DutyWaits func(obligation string) bool
+	Counts    *Counts
 
 	queries *queries
 	ledger  *ledger

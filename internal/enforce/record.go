@@ -10,7 +10,6 @@ import (
 	"github.com/pgepal/pgepal/internal/facts"
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/obligations"
-	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 // repeatedOutcome is a decision's outcome as the journal writes it.
@@ -125,8 +124,7 @@ func (c *client) admit(d *decision) *Refusal {
 // admit is the client's, after a word to the server where recording means waiting.
 func (c *Conn) admit(d *decision) *Refusal {
 	if c.Mapping.Audit.SyncAlways || d.spends != nil || slices.ContainsFunc(d.outcome.Obligations, func(o obligations.Obligation) bool {
-		entry := c.Mapping.Obligations[o.ID]
-		return entry != nil && entry.Do != mapping.DoLog
+		return c.Duties != nil && c.DutyWaits(o.ID)
 	}) {
 		c.slow()
 	}

@@ -80,6 +80,7 @@ func NewService(m *mapping.Mapping, log *slog.Logger) (*Service, error) {
 	s.enforcer = enforce.New(m, s.watcher, journal.Journal, log)
 	s.duties.Store(&runner{Runner: started})
 	s.enforcer.Duties = s.dutiesBefore
+	s.enforcer.DutyWaits = func(obligation string) bool { return s.duties.Load().Waits(obligation) }
 	go func() {
 		defer close(s.watching)
 		s.watcher.Run(ctx)
