@@ -205,7 +205,7 @@ func TestFactsThatCouldNeverCountAreRefused(t *testing.T) {
 	t.Parallel()
 	d := exampleDeployment(t, "archive")
 	d.wantCommand(t, "facts add register_user --user uni_ada", 1, "pgepal install")
-	d.wantCommand(t, "facts list agreemnt", 2, `did you mean "agreement"?`)
+	d.wantCommand(t, "facts list agreemen", 2, `did you mean "agreement"?`)
 	d.wantCommand(t, "facts add agreement(licence) --user uni_ada", 2, "without brackets: agreement licence")
 	d.start(t)
 	wantHint(t, d.Proxy.connect(t, "uni_ada"), "TABLE survey_wave_1", "default", "register_user()")

@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/pgepal/pgepal/internal/pgserver"
 )
 
 // library has optional metadata, so that a table's being passed over would allow.
@@ -70,7 +72,8 @@ func TestACursorLastsAsLongAsItsFacts(t *testing.T) {
 	d.wantCommand(t, "facts add register_user --user patron", 0)
 	conn := d.Proxy.connect(t, "patron")
 	query(t, conn, "DECLARE c CURSOR WITH HOLD FOR SELECT id FROM dated ORDER BY id")
-	time.Sleep(1100 * time.Millisecond) // longer than the facts are kept
+	query(t, d.Direct.connect(t, pgserver.Superuser), "CREATE TABLE unrelated ()")
+	time.Sleep(1100 * time.Millisecond) // longer than the facts and the catalog are kept
 	wantRows(t, conn, "FETCH c", "1")
 	if n := strings.Count(d.journalText(t), "DECLARE c"); n != 1 {
 		t.Errorf("the cursor has %d records", n)

@@ -13,6 +13,8 @@ import (
 	"testing"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/pgepal/pgepal/internal/pgserver"
 )
 
 const firstEmail = "SELECT email FROM customers WHERE id = 1"
@@ -49,9 +51,14 @@ func TestAReloadReachesWhateverAConnectionHasKept(t *testing.T) {
 	extended, untouched := d.salesConn(t), d.salesConn(t)
 	must(t, extended.QueryRow(t.Context(), firstEmail).Scan(&email))
 	query(t, untouched, "BEGIN; DECLARE c CURSOR FOR SELECT id FROM customers ORDER BY 1; FETCH c")
+	renamed, dba := d.salesConn(t), d.Direct.connect(t, pgserver.Superuser)
+	query(t, renamed, "DECLARE c CURSOR WITH HOLD FOR SELECT name FROM products")
+	query(t, dba, "ALTER TABLE products RENAME TO wares; CREATE TABLE products (LIKE wares); GRANT ALL ON products TO PUBLIC")
+	_ = failureOf(t, extended, "TABLE nowhere") // which reads the catalog again
 
 	d.recategorizeEmail(t)
 	must(t, d.server.Reload())
+	wantHint(t, renamed, "FETCH c", "opaque", "Open it again")
 	for name, use := range uses {
 		t.Run(name, func(t *testing.T) { wantDenial(t, failureOf(t, conns[name], use.after), "rule") })
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pgepal/pgepal/internal/catalog"
 	"github.com/pgepal/pgepal/internal/lineage"
 	"github.com/pgepal/pgepal/internal/sqltext"
 )
@@ -90,8 +91,8 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 	if err != nil {
 		return last.denied(&denial{reason: lineage.Opaque, message: "the cursor cannot be decided again: " + err.Error()})
 	}
-	unmoved := last.client == c.client && last.settings.key == s.key && last.view == view && last.local == c.local
-	if unmoved && (last.until.IsZero() || time.Now().Before(last.until)) {
+	unmoved := last.client == c.client && last.settings.key == s.key && last.local == c.local
+	if unmoved && last.view == view && (last.until.IsZero() || time.Now().Before(last.until)) {
 		return nil
 	}
 	c.slow()
@@ -103,9 +104,10 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 	again.judgement = again.judge(again.statement.Accesses)
 	again.settings = s
 	// While no fact is taken back it keeps its filters, which new ones would differ from if they hold the time.
-	if unmoved && again.denial == nil && !slices.ContainsFunc(last.met, func(r string) bool { return !slices.Contains(again.met, r) }) {
+	if unmoved && !c.feelsSchemaChange(p, last, view) && again.denial == nil &&
+		!slices.ContainsFunc(last.met, func(r string) bool { return !slices.Contains(again.met, r) }) {
 		extended := *last
-		extended.until, p.decision = again.until, &extended
+		extended.until, extended.view, p.decision = again.until, view, &extended
 		return nil
 	}
 	if again = c.stillProtected(p, again, at); again.denial != nil {
@@ -118,6 +120,18 @@ func (c *Conn) reopen(p *portal, s *settings, at *situation) *decision {
 	}
 	p.decision = again
 	return again
+}
+
+// resolvesLate reports whether the server has names of the portal's left to resolve.
+func (p *portal) resolvesLate() bool {
+	return p.opened.statement.Calls || p.opened.statement.Late && !p.started
+}
+
+// feelsSchemaChange reports whether a newer schema can bear on a portal.
+func (c *Conn) feelsSchemaChange(p *portal, last *decision, view *catalog.Snapshot) bool {
+	latest, _ := c.Catalogs.Latest()
+	return last.view != view && (p.resolvesLate() || last.statement.Written != nil ||
+		last.view == nil || latest == nil || !reflect.DeepEqual(last.view.Demands, latest.Demands))
 }
 
 // stillProtected completes a portal's new decision, which is a denial if it needs other filters or masks.
@@ -144,15 +158,13 @@ func (c *Conn) stillProtected(p *portal, again *decision, at *situation) *decisi
 }
 
 // remapped returns a portal's lineage under the mapping in force, or nil. After a reload it is analysed anew,
-// which gives the tables that it was opened on only while the schema is the same.
+// which counts only while its names mean what they did.
 func (c *Conn) remapped(p *portal, at *situation) *lineage.Statement {
 	switch {
 	case p.opened.client == c.client:
 		return p.opened.statement
 	case p.remapped != nil && p.remappedFor == c.client:
 		return p.remapped
-	case p.opened.view != c.view:
-		return nil
 	}
 	tree, err := sqltext.Parse(p.Text, p.Dialect)
 	if err != nil || len(tree.Statements) != 1 {
@@ -160,8 +172,26 @@ func (c *Conn) remapped(p *portal, at *situation) *lineage.Statement {
 	}
 	now := *at
 	p.remapped, _ = c.analyse(&p.source, tree, 0, p.opened.settings, &now)
+	if p.remapped != nil && p.opened.view != c.view && (p.resolvesLate() || !sameTables(p.opened.statement.Text, p.remapped.Text)) {
+		p.remapped = nil
+	}
 	p.remappedFor = c.client
 	return p.remapped
+}
+
+// sameTables reports whether two analyses of a text met the same tables, columns and views.
+func sameTables(a, b *lineage.Text) bool {
+	if a == nil || b == nil {
+		return false
+	}
+	sameRelation := func(x, y *catalog.Relation) bool {
+		return x.OID == y.OID && x.Name == y.Name &&
+			slices.EqualFunc(x.Columns, y.Columns, func(c, d *catalog.Column) bool { return c.Number == d.Number && c.Name == d.Name })
+	}
+	return a.SQL == b.SQL && slices.EqualFunc(a.Sites, b.Sites, func(x, y *lineage.Site) bool {
+		return slices.EqualFunc(lineage.Family(x.Relation, false), lineage.Family(y.Relation, false), sameRelation) &&
+			(x.View == nil && y.View == nil || sameTables(x.View, y.View))
+	})
 }
 
 func (c *Conn) reanalyse(p *portal, s *settings, at *situation) *decision {
