@@ -54,6 +54,25 @@ func TestMemoryGrowsInStepWithAStatement(t *testing.T) {
 	}
 }
 
+func TestAShortStatementWithEndlessColumnsIsRefusedInLittleMemory(t *testing.T) {
+	e := shopEnforcers(t)()
+	defer e.Close()
+	wide := "WITH t AS (SELECT 1" + strings.Repeat(",1", 1600) + ") "
+	for name, rest := range map[string]string{
+		"in FROM":       "SELECT FROM t" + strings.Repeat(", t", 10_000),
+		"in subqueries": "SELECT WHERE true" + strings.Repeat(" AND EXISTS (TABLE t)", 10_000),
+		"in a UNION":    "TABLE t" + strings.Repeat(" UNION TABLE t", 2000),
+	} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		v := connect(e, "storefront", "order-processing").Query(wide + rest)
+		runtime.ReadMemStats(&after)
+		if used := (after.TotalAlloc - before.TotalAlloc) >> 20; v.Refusal == nil || !strings.Contains(v.Refusal.Message, "(limit)") || used > 600 {
+			t.Errorf("%s: %v, after %d MB", name, v.Refusal, used)
+		}
+	}
+}
+
 // BenchmarkGrowth shows the same of time: the bytes a second should not fall with the size.
 func BenchmarkGrowth(b *testing.B) {
 	e := shopEnforcers(b)()

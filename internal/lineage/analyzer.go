@@ -74,7 +74,9 @@ const (
 
 // Limits on the work for one statement.
 const (
-	maxSteps   = 200_000_000
+	maxSteps = 200_000_000
+	// perColumn is the steps that a copy of a column counts for. It is what bounds the memory of a short statement.
+	perColumn  = 100
 	maxNesting = 200 // of views and functions
 	maxColumns = 1664
 )

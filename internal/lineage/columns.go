@@ -249,7 +249,7 @@ func (a *analyzer) expandStar(sc *scope, n *pg.Node) *shape {
 			}
 		}
 	}
-	a.spend(len(all.columns) * 20)
+	a.spend(len(all.columns) * perColumn)
 	all.columns = slices.DeleteFunc(all.columns, func(c column) bool { return c.unstarred })
 	a.noteUse(sc, where, all.values(), passedOn)
 	a.noteStar(sc, where, ref, all)

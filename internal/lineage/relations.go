@@ -31,7 +31,7 @@ func (a *analyzer) scan(sc *scope, rv *pg.RangeVar, kind SiteKind) *item {
 
 func (a *analyzer) itemFor(sc *scope, site *Site) *item {
 	rel := site.Relation
-	a.spend(len(rel.Columns) * 40)
+	a.spend(len(rel.Columns) * perColumn)
 	it := &item{name: site.Alias, rel: rel, site: site}
 	read := func(column string) *node {
 		if rel.Temporary() && !rel.IsView() {

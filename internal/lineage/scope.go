@@ -220,7 +220,7 @@ func shadowed(sc *scope, it *item) bool {
 
 // renamed returns an item for a shape under an alias.
 func (a *analyzer) renamed(sc *scope, s *shape, name string, names []string) *item {
-	a.spend(len(s.columns) * 20)
+	a.spend(len(s.columns) * perColumn)
 	it := &item{name: name, shape: shape{slices.Clone(s.columns), s.open}}
 	if len(names) > len(it.columns) && s.open == nil {
 		sc.fail("42P10", -1, `table "%s" has %d columns available but %d columns specified`, name, len(it.columns), len(names))

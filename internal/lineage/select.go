@@ -202,7 +202,7 @@ func (a *analyzer) setOperation(sc *scope, s *pg.SelectStmt, q *query, firstTerm
 	}
 	right := a.selectStmt(sc, s.Rarg, false, nil)
 	q.rows.need(left.rows, right.rows)
-	a.spend(len(left.columns) * 20)
+	a.spend(len(left.columns) * perColumn)
 	for i, c := range left.columns {
 		l, r := left.at(i), right.at(i)
 		if l.typ != r.typ || l.typ == 0 {
