@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -52,12 +53,20 @@ func newPageReader(t *testing.T, env ...string) *pageReader {
 	return r
 }
 
+// unusedPort is below those that the system hands out, so that no connection takes it before the page does.
 func unusedPort(t *testing.T) int {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port
+	for range 100 {
+		port := 20000 + int(int32(os.Getpid()%500*20)+portsTried.Add(1))
+		if listener, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(port)); err == nil {
+			must(t, listener.Close())
+			return port
+		}
+	}
+	t.Fatal("no port is free")
+	return 0
 }
+
+var portsTried atomic.Int32
 
 var (
 	pageBlock   = regexp.MustCompile("(?s)```(console|diff|yaml title=\\S+)\n(.*?)```")
@@ -95,7 +104,8 @@ func (r *pageReader) expect(command, shown string) {
 			return
 		}
 		if !strings.HasPrefix(command, "grep") || !strings.HasSuffix(command, ".log") || time.Now().After(deadline) {
-			r.t.Fatalf("$ %s\n%s\nended with status %s, and the page shows\n%s", command, got, status, shown)
+			log, _ := os.ReadFile(filepath.Join(r.dir, "serve.log"))
+			r.t.Fatalf("$ %s\n%s\nended with status %s, and the page shows\n%s\n%s", command, got, status, shown, log)
 		}
 	}
 }
