@@ -10,7 +10,6 @@ import (
 	"github.com/pgepal/pgepal/engine"
 	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/internal/sqltext"
-	"github.com/pgepal/pgepal/sqlmap/mapping"
 )
 
 func (d denial) set(name, value string) string {
@@ -21,15 +20,7 @@ func (d denial) set(name, value string) string {
 	return verb + name + " = " + sqltext.QuoteString(value) + ";\n"
 }
 
-func (d denial) declarable() []string { return Declarable(d.m, d.login) }
-
-// Declarable returns the purposes that a login may declare.
-func Declarable(m *mapping.Mapping, login *mapping.Login) []string {
-	purposes := m.Policy.Vocabulary().Purposes()
-	return slices.DeleteFunc(purposes.IDs(), func(id string) bool {
-		return !slices.ContainsFunc(login.Purposes, func(top string) bool { return purposes.Within(id, top) })
-	})
-}
+func (d denial) declarable() []string { return d.m.Declarable(d.login) }
 
 // allowing returns the first of the purposes for which one of the user categories is allowed the whole statement.
 func (d denial) allowing(userCategories, purposes []string) (userCategory, purpose string) {

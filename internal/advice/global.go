@@ -30,8 +30,9 @@ func (d denial) forGlobalCondition() []Change {
 			}
 			return []Change{{Kind: Other, File: d.m.Policy.File(), Summary: words + " Meet it, or change it."}}
 		}
-		if i := slices.IndexFunc(Reads(unless), func(r Reference) bool { return !Supplied(d.m, q.table, r.Container) }); i >= 0 && d.Reason == "error" {
-			return []Change{d.sourceFor(q, "The global condition", Reads(unless)[i].Container)}
+		reads := Reads(unless)
+		if i := slices.IndexFunc(reads, func(r Reference) bool { return !Supplied(d.m, q.table, r.Container) }); i >= 0 && d.Reason == "error" {
+			return []Change{d.sourceFor(q, "The global condition", reads[i].Container)}
 		}
 		if fails, _ := unless.Holds(q.sources); fails && !q.Permits(steps[0]) {
 			return []Change{{Kind: Other, File: d.m.File, Summary: words + " Change it, or the values under `containers` in the mapping."}}

@@ -67,7 +67,7 @@ func (c *checker) stances(login *mapping.Login) (all []stance) {
 	if login.Unrestricted {
 		return nil
 	}
-	for _, purpose := range advice.Declarable(c.Mapping, login) {
+	for _, purpose := range c.Declarable(login) {
 		for _, userCategory := range c.UserCategories(login) {
 			all = append(all, stance{userCategory, purpose})
 		}

@@ -95,10 +95,7 @@ func (c *client) allowedPurposes() []string {
 	return slices.DeleteFunc(slices.Clone(purposes.IDs()), func(id string) bool { return !c.mayDeclare(id) })
 }
 
-func (c *client) mayDeclare(purpose string) bool {
-	purposes := c.Mapping.Policy.Vocabulary().Purposes()
-	return slices.ContainsFunc(c.login.Purposes, func(top string) bool { return purposes.Within(purpose, top) })
-}
+func (c *client) mayDeclare(purpose string) bool { return c.Mapping.MayDeclare(c.login, purpose) }
 
 // maxDeclared bounds a declared value, which may go into the journal and into row filters.
 const maxDeclared = 16 << 10

@@ -60,16 +60,11 @@ func (f Filter) sql() (function, index, indexName string) {
 
 // likelyPurposes returns those that the logins declare by default, then those that they list, then those below.
 func likelyPurposes(m *mapping.Mapping) (purposes []string) {
-	var defaults, listed, below []string
+	var defaults, listed []string
 	for _, login := range m.Logins {
 		defaults, listed = append(defaults, login.DefaultPurpose...), append(listed, login.Purposes...)
 	}
-	hierarchy := m.Policy.Vocabulary().Purposes()
-	for _, id := range hierarchy.IDs() {
-		if slices.ContainsFunc(listed, func(above string) bool { return hierarchy.Within(id, above) }) {
-			below = append(below, id)
-		}
-	}
+	below := m.Declarable(&mapping.Login{Purposes: listed})
 	for _, id := range slices.Concat(defaults, listed, below) {
 		if len(purposes) < indexedPurposes {
 			purposes = lists.With(purposes, id)

@@ -28,14 +28,10 @@ func (unknown) Container(string) (map[string][]string, error) { return nil, engi
 
 // requests returns the simple requests about a data category that some login can make.
 func requests(m *mapping.Mapping, op mapping.Op, category string) (all []engine.Request) {
-	hierarchy, seen := m.Policy.Vocabulary().Purposes(), map[engine.Request]bool{}
-	purposes := hierarchy.IDs()
+	seen := map[engine.Request]bool{}
 	for _, login := range m.Logins {
 		users := m.UserCategories(login)
-		for _, purpose := range purposes {
-			if !slices.ContainsFunc(login.Purposes, func(p string) bool { return hierarchy.Within(purpose, p) }) {
-				continue
-			}
+		for _, purpose := range m.Declarable(login) {
 			for _, user := range users {
 				if r := (engine.Request{UserCategory: user, DataCategory: category, Purpose: purpose, Action: m.Actions[op]}); !seen[r] {
 					seen[r], all = true, append(all, r)

@@ -9,6 +9,7 @@ import (
 
 	"gopkg.in/yaml.v3"
 
+	"github.com/pgepal/pgepal/internal/lists"
 	"github.com/pgepal/pgepal/internal/problem"
 )
 
@@ -39,14 +40,21 @@ func (m *Mapping) UserCategories(login *Login) []string {
 			continue
 		}
 		for _, value := range slices.Sorted(maps.Keys(issuer.Grants)) {
-			for _, id := range issuer.Grants[value] {
-				if !slices.Contains(all, id) {
-					all = append(all, id)
-				}
-			}
+			all = lists.With(all, issuer.Grants[value]...)
 		}
 	}
 	return all
+}
+
+// MayDeclare reports whether a purpose is one of a login's, or below one.
+func (m *Mapping) MayDeclare(login *Login, purpose string) bool {
+	purposes := m.Policy.Vocabulary().Purposes()
+	return slices.ContainsFunc(login.Purposes, func(top string) bool { return purposes.Within(purpose, top) })
+}
+
+// Declarable returns the purposes that a login may declare, in the vocabulary's order.
+func (m *Mapping) Declarable(login *Login) []string {
+	return slices.DeleteFunc(m.Policy.Vocabulary().Purposes().IDs(), func(id string) bool { return !m.MayDeclare(login, id) })
 }
 
 func matches(pattern, name string) bool {

@@ -124,8 +124,7 @@ func (b *builder) actors(categories []string, scope Scope) []Actor {
 func (b *builder) logins(user, purpose string) []string {
 	roles := []string{}
 	for _, login := range b.m.Logins {
-		if slices.Contains(b.m.UserCategories(login), user) && !slices.Contains(roles, login.Role) &&
-			slices.ContainsFunc(login.Purposes, func(top string) bool { return b.m.Policy.Vocabulary().Purposes().Within(purpose, top) }) {
+		if slices.Contains(b.m.UserCategories(login), user) && !slices.Contains(roles, login.Role) && b.m.MayDeclare(login, purpose) {
 			roles = append(roles, login.Role)
 		}
 	}

@@ -77,11 +77,11 @@ func (s *schema) followKeys(t *table) {
 
 // fromColumn weighs what a column says of itself. What it holds counts for more than what it is called.
 func (s *schema) fromColumn(t *table, c *column) Proposal {
-	said := s.fromWords(t, c, c.words, "the name")
+	said, typed := s.fromWords(t, c, c.words, "the name"), s.fromType(t, c)
 	if said.Concept == nil || said.Concept.ID == "free-text" {
-		said = cmp.Or(s.fromComment(t, c), said, s.fromSessionStore(t, c), s.fromType(t, c))
+		said = cmp.Or(s.fromComment(t, c), said, s.fromSessionStore(t, c), typed)
 	}
-	if typed := s.fromType(t, c); said.Sureness == Guess && typed.Concept != nil && typed.Sureness != Guess {
+	if said.Sureness == Guess && typed.Concept != nil && typed.Sureness != Guess {
 		said = typed
 	}
 	seen := s.fromSample(c.Sample)
