@@ -26,6 +26,12 @@ type Step struct {
 	When   *Expr
 }
 
+// DeferAll is the [Containers] that defers every one, so that a [Residual] has each condition as it is written.
+type DeferAll struct{}
+
+// Container returns [ErrDeferred].
+func (DeferAll) Container(string) (map[string][]string, error) { return nil, ErrDeferred }
+
 // DecidePartly answers a simple request as far as it can without the containers for which Containers returns
 // [ErrDeferred]. It fetches any other container that some value of the deferred ones would make necessary.
 func (p *Policy) DecidePartly(request Request, containers Containers) Residual {

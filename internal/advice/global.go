@@ -6,11 +6,6 @@ import (
 	"github.com/pgepal/pgepal/engine"
 )
 
-// deferAll leaves every condition as it is written.
-type deferAll struct{}
-
-func (deferAll) Container(string) (map[string][]string, error) { return nil, engine.ErrDeferred }
-
 // stoppedByGlobal reports whether the connection failed the policy's global condition, since the rules would allow a part that was denied.
 func (q question) stoppedByGlobal() bool { return q.unless != nil && denied(q.access) && q.passes() }
 
@@ -18,7 +13,7 @@ func (q question) stoppedByGlobal() bool { return q.unless != nil && denied(q.ac
 // tried. No new rule helps then.
 func (d denial) forGlobalCondition() []Change {
 	for _, q := range d.questions(d.UserCategory, d.Purposes) {
-		steps := d.m.Policy.DecidePartly(q.Request, deferAll{}).Steps
+		steps := d.m.Policy.DecidePartly(q.Request, engine.DeferAll{}).Steps
 		if !denied(q.access) || len(steps) == 0 || steps[0].Rule != nil {
 			continue
 		}

@@ -64,16 +64,11 @@ func (c *checker) rules() {
 	if len(all.stances) > 0 && len(all.categories) > 0 {
 		s := all.stances[0]
 		request := engine.Request{UserCategory: s.userCategory, DataCategory: all.categories[0], Purpose: s.purpose, Action: all.actions[0]}
-		if steps := c.Policy.DecidePartly(request, unknown{}).Steps; len(steps) > 0 && steps[0].Rule == nil {
+		if steps := c.Policy.DecidePartly(request, engine.DeferAll{}).Steps; len(steps) > 0 && steps[0].Rule == nil {
 			c.sources(0, "the global condition", []*engine.Expr{steps[0].When}, all.categories)
 		}
 	}
 }
-
-// unknown defers every container.
-type unknown struct{}
-
-func (unknown) Container(string) (map[string][]string, error) { return nil, engine.ErrDeferred }
 
 // narrow keeps what is in a rule's scope, or says which side of it nothing reaches. A scope is a cross product,
 // so each side can be tried with the rule's own terms for the others.

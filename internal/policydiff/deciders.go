@@ -21,12 +21,12 @@ func NewDeciders(policy *engine.Policy) *Deciders {
 
 // Decides is false if a rule is proven never to give its ruling on a request.
 func (d *Deciders) Decides(rule *engine.Rule, r engine.Request) bool {
-	return slices.Contains(d.of(d.judge.policies[0].DecidePartly(r, deferAll{})), rule)
+	return slices.Contains(d.of(d.judge.policies[0].DecidePartly(r, engine.DeferAll{})), rule)
 }
 
 // Holds is Decides for a policy without the other rules.
 func (d *Deciders) Holds(rule *engine.Rule, r engine.Request) bool {
-	alone := d.judge.policies[0].DecidePartly(r, deferAll{})
+	alone := d.judge.policies[0].DecidePartly(r, engine.DeferAll{})
 	alone.Steps = slices.DeleteFunc(slices.Clone(alone.Steps), func(step engine.Step) bool { return step.Rule != rule })
 	return slices.Contains(d.of(alone), rule)
 }

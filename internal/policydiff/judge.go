@@ -21,10 +21,6 @@ func newJudge(policies pair[*engine.Policy]) *judge {
 	return &judge{policies: policies, compared: map[string][]int{}, numbers: numbering{}, shapes: numbering{}, sampled: map[string]*variable{}}
 }
 
-type deferAll struct{}
-
-func (deferAll) Container(string) (map[string][]string, error) { return nil, engine.ErrDeferred }
-
 // outcome is a decision without the cause of an error.
 type outcome struct {
 	ruling string
@@ -71,7 +67,7 @@ func (j *judge) compare(r engine.Request, defined pair[bool]) []int {
 	}
 	for side, p := range j.policies {
 		if defined[side] {
-			c.residuals[side] = p.DecidePartly(r, deferAll{})
+			c.residuals[side] = p.DecidePartly(r, engine.DeferAll{})
 			for _, step := range c.residuals[side].Steps {
 				note(step.Ruling, step.Rule)
 			}

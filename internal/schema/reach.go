@@ -9,7 +9,7 @@ import (
 
 // Deciders returns the rules that decide a request for some value of the containers.
 func Deciders(policy *engine.Policy, request engine.Request) (rules []*engine.Rule) {
-	residual := policy.DecidePartly(request, unknown{})
+	residual := policy.DecidePartly(request, engine.DeferAll{})
 	for _, step := range residual.Steps {
 		if step.Rule != nil && step.Ruling != engine.Error {
 			rules = append(rules, step.Rule)
@@ -20,11 +20,6 @@ func Deciders(policy *engine.Policy, request engine.Request) (rules []*engine.Ru
 	}
 	return rules
 }
-
-// unknown defers every container.
-type unknown struct{}
-
-func (unknown) Container(string) (map[string][]string, error) { return nil, engine.ErrDeferred }
 
 // requests returns the simple requests about a data category that some login can make.
 func requests(m *mapping.Mapping, op mapping.Op, category string) (all []engine.Request) {

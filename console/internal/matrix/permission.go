@@ -27,17 +27,12 @@ type Permission struct {
 	Obligations []string `json:"obligations,omitempty"`
 }
 
-// unknown leaves every condition open, so that no value is folded into one.
-type unknown struct{}
-
-func (unknown) Container(string) (map[string][]string, error) { return nil, engine.ErrDeferred }
-
 func (b *builder) permission(key index.UseKey) Permission {
 	action, asked := b.m.Actions[mapping.Op(key.Op)]
 	if v := b.m.Policy.Vocabulary(); !asked || !v.UserCategories().Has(key.UserCategory) || !v.Purposes().Has(key.Purpose) || !v.DataCategories().Has(key.DataCategory) {
 		return Permission{Ruling: Denied}
 	}
-	residual := b.m.Policy.DecidePartly(engine.Request{UserCategory: key.UserCategory, DataCategory: key.DataCategory, Purpose: key.Purpose, Action: action}, unknown{})
+	residual := b.m.Policy.DecidePartly(engine.Request{UserCategory: key.UserCategory, DataCategory: key.DataCategory, Purpose: key.Purpose, Action: action}, engine.DeferAll{})
 	permits := func(step engine.Step) bool {
 		return step.Ruling == engine.Allow || step.Ruling == engine.NotApplicable && b.m.AllowNotApplicable
 	}
